@@ -1,0 +1,1 @@
+"""Station counts from link budgets and demand."""

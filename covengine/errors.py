@@ -1,0 +1,44 @@
+"""The one error that bad input raises, and the notes that reading good input leaves."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+
+class InputError(ValueError):
+    """Bad input. The message gives the place (file, row or key), the cause and the remedy."""
+
+    @classmethod
+    def at(cls, place: object, cause: str, remedy: str) -> InputError:
+        return cls(f"{place}: {cause}. {remedy}{'' if remedy.endswith('?') else '.'}")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A remedy for an unknown word: the nearest known one, else all of them."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(word.lower(), choices, n=1)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Use one of: {', '.join(choices)}"
+
+
+@dataclass
+class Notes:
+    """What a run has to tell its user. Repeats are dropped."""
+
+    on_warning: Callable[[str], None] | None = None
+    warnings: list[str] = field(default_factory=list)
+    readings: dict[str, list[str]] = field(default_factory=dict)
+
+    def warn(self, message: str) -> None:
+        """Something that may make the result differ from what the user expects."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+            if self.on_warning:
+                self.on_warning(message)
+
+    def understood(self, topic: str, message: str) -> None:
+        """How an input was read. `covengine check` prints these under their topics."""
+        lines = self.readings.setdefault(topic, [])
+        if message not in lines:
+            lines.append(message)

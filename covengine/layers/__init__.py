@@ -1,0 +1,1 @@
+"""Stage 2: the windows that touch a tile, folded into that tile's rasters."""

@@ -1,0 +1,1 @@
+"""Stage 1: one stored path-loss window per mast."""

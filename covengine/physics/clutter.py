@@ -1,0 +1,53 @@
+"""Land-cover classes, as the models and the statistics see them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+
+class Morphology(IntEnum):
+    """Water is listed so that every pixel has a value. It needs no stations."""
+
+    RURAL = 0
+    SUBURBAN = 1
+    URBAN = 2
+    DENSE_URBAN = 3
+    WATER = 4
+
+    @property
+    def label(self) -> str:
+        return self.name.lower()
+
+
+LAND_MORPHOLOGIES = (
+    Morphology.RURAL,
+    Morphology.SUBURBAN,
+    Morphology.URBAN,
+    Morphology.DENSE_URBAN,
+)
+
+
+@dataclass(frozen=True, slots=True)
+class ClutterClass:
+    """One kind of ground cover. A class raster holds indices into a sequence of these."""
+
+    name: str
+    morphology: Morphology
+    height_m: float
+    """Of roofs or treetops above the ground."""
+    sigma_db: float
+    """Standard deviation of shadowing."""
+    loss_db: float = 0.0
+    """Added to the model's loss for a receiver in this class."""
+    street_width_m: float = 20.0
+    building_spacing_m: float = 40.0
+
+
+_HEIGHT_M = (0.0, 10.0, 15.0, 20.0, 0.0)
+_SIGMA_DB = (4.0, 7.0, 10.0, 10.0, 4.0)
+
+
+def plain_class(morphology: Morphology) -> ClutterClass:
+    """The class that stands for a morphology where nothing more is known."""
+    return ClutterClass(morphology.label, morphology, _HEIGHT_M[morphology], _SIGMA_DB[morphology])

@@ -1,0 +1,1 @@
+"""Path-loss formulas, each a function of a path's geometry."""

@@ -1,0 +1,1 @@
+"""The ground: one grid, with terrain heights and land-cover classes on it."""

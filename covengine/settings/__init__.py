@@ -1,0 +1,44 @@
+"""The project file's tables, checked. `covengine.inputs.project_file` reads them from TOML."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import Field
+
+from covengine.settings.base import Table
+from covengine.settings.inputs import Inputs
+from covengine.settings.radio import Coverage, Propagation, Receiver
+from covengine.settings.reference import ReferenceNetwork
+from covengine.settings.scene import ClassSettings, GridSettings
+
+
+class Settings(Table):
+    """The whole project file."""
+
+    inputs: Inputs
+    defaults: dict[str, float | str | list[int]] = Field(default_factory=dict)
+    grid: GridSettings = Field(default_factory=GridSettings)
+    classes: dict[str, ClassSettings] = Field(default_factory=dict)
+    propagation: Propagation = Field(default_factory=Propagation)
+    receiver: Receiver = Field(default_factory=Receiver)
+    coverage: Coverage = Field(default_factory=Coverage)
+    reference_network: ReferenceNetwork = Field(default_factory=ReferenceNetwork)
+
+
+@dataclass(frozen=True)
+class Project:
+    """Settings, with the folder that their paths start from."""
+
+    settings: Settings
+    folder: Path
+    name: str = "project"
+    """What messages call it: the file's name, where there is one."""
+
+    def path(self, relative: str) -> Path:
+        return self.folder / Path(relative.replace("\\", "/")).expanduser()
+
+    def place(self, key: str) -> str:
+        """How a message names one of this project's keys, such as "grid.crs"."""
+        return f"{self.name}, key {key}"

@@ -1,0 +1,1 @@
+"""Sums over pixels: by area, morphology and cell."""
