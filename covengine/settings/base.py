@@ -2,18 +2,44 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Any, Literal, get_args
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
 
 MorphologyName = Literal["rural", "suburban", "urban", "dense_urban"]
 
 
 class Table(BaseModel):
-    """A table of the project file: frozen, finite, and with no unknown keys."""
+    """A table of the project file: frozen, finite, and with no unknown keys.
+
+    A validator reports bad input by raising `ValueError("cause. Remedy")`.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     def given(self, key: str) -> bool:
         """Whether the user set this key."""
         return key in self.model_fields_set
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _booleans_are_not_numbers(cls, value: Any, info: ValidationInfo) -> Any:
+        """Pydantic would read true as 1."""
+        allowed = _types_in(cls.model_fields[str(info.field_name)].annotation)
+        if allowed & {int, float} and bool not in allowed and _holds_boolean(value, allowed):
+            raise ValueError("true and false are not numbers. Give a number")
+        return value
+
+
+def _types_in(annotation: Any) -> set[type]:
+    own = {annotation} if isinstance(annotation, type) else set()
+    return own.union(*map(_types_in, get_args(annotation)))
+
+
+def _holds_boolean(value: Any, allowed: set[type]) -> bool:
+    if isinstance(value, dict):
+        checks_itself = any(issubclass(kind, Table) for kind in allowed)
+        return not checks_itself and _holds_boolean(list(value.values()), allowed)
+    if isinstance(value, list | tuple):
+        return any(_holds_boolean(item, allowed) for item in value)
+    return isinstance(value, bool)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Literal
 
+from pydantic import field_validator
+
 from covengine.settings.base import Table
 
 
@@ -20,3 +22,24 @@ class Inputs(Table):
     areas_name: str | None = None
     mirror_antennas: bool = False
     encoding: str | None = None
+
+    @field_validator("sites", "terrain", "clutter", "clutter_scheme", "areas")
+    @classmethod
+    def _names_a_file(cls, value: float | str | list[str] | None) -> float | str | list[str] | None:
+        names = value if isinstance(value, list) else [value]
+        if not names or any(isinstance(name, str) and not name.strip() for name in names):
+            raise ValueError("it is empty. Name a file")
+        if any(isinstance(name, str) and "\0" in name for name in names):
+            raise ValueError("the path holds a null character. Write it with / instead of \\")
+        return value
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_a_code_page(cls, encoding: str | None) -> str | None:
+        try:
+            "a".encode(encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(
+                f"'{encoding}' is not a known encoding. Use a name such as cp1252 or cp1251"
+            ) from None
+        return encoding

@@ -1,0 +1,105 @@
+"""Reading a project from a TOML file, a folder or a mapping."""
+
+from __future__ import annotations
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from covengine.errors import InputError
+from covengine.inputs.project_errors import explain
+from covengine.inputs.text import read_text
+from covengine.settings import Project, Settings
+
+_TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
+_BACKSLASH_PATH = re.compile(r'^[^#\n]*"[^"\n]*(?<!\\)\\[^\\"uU][^"\n]*"', re.MULTILINE)
+_BACKSLASH_REMEDY = "Write the path with / instead of \\, or put it in 'single quotes'"
+# The first pattern that a line of bad TOML matches gives the remedy.
+_TOML_REMEDIES = (
+    (r'"[^"]*\\', _BACKSLASH_REMEDY),
+    (r"[“”„‘’«»]", 'Use straight quotation marks, "like these"'),
+    (r"[^\S \t]", "Replace the non-breaking space with an ordinary one"),
+    (r"=\s*[-+]?\d+,\d", "Write the number with a decimal point and no thousands mark"),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case"),
+    (r"=\s*[-+]?[\d.]+\s*[A-Za-z%°]+\s*(#|$)", "Leave the unit out: the key's name holds it"),
+    (r"=\s*[^\s\d\"'\[{+-]", 'Put text in "quotation marks"'),
+    (r"", 'Each line must be a [table], key = number or key = "text"'),
+)
+
+
+def load_project(source: str | os.PathLike[str] | Mapping[str, Any] | Project) -> Project:
+    """Read and check a project's settings. The files that it names are not opened.
+
+    `source` is a TOML file, a folder that holds project.toml, or a mapping with the same tables,
+    whose paths start from the current folder.
+    """
+    if isinstance(source, Project):
+        return source
+    if isinstance(source, Mapping):
+        return Project(_settings(_plain(source), "project"), Path.cwd())
+    if not isinstance(source, str | os.PathLike):
+        raise InputError.at(
+            "project",
+            f"a {type(source).__name__} is not a project",
+            "Give the path of a project file, or a dict of its tables",
+        )
+    path = Path(os.path.expanduser(source)).absolute()  # noqa: PTH111 (it never raises)
+    if os.path.isdir(path):  # noqa: PTH112 (it never raises)
+        path /= "project.toml"
+    return Project(_settings(_read_toml(path), path.name), path.parent, path.name)
+
+
+def _settings(tables: dict[str, Any], name: str) -> Settings:
+    try:
+        return Settings.model_validate(tables)
+    except ValidationError as error:
+        raise explain(error, Settings, tables, name) from None
+
+
+def _plain(value: Any) -> Any:
+    """A Python value as TOML would give it. A key that is None is left out."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return value
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    # Bytes that are not UTF-8 do no harm in a comment, so they are looked for after parsing.
+    text = read_text(path, errors="replace")
+    try:
+        tables = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise _syntax_error(path.name, text, str(error)) from None
+    if "\ufffd" in repr(tables):
+        read_text(path, remedy="Save the file as UTF-8")
+    # "data\new.csv" is valid TOML, but holds a line break instead of the folder mark.
+    if escaped := _BACKSLASH_PATH.search(text):
+        line = text.count("\n", 0, escaped.start()) + 1
+        cause = "a backslash in double quotes stands for a control character"
+        raise InputError.at(f"{path.name}, line {line}", cause, _BACKSLASH_REMEDY)
+    return tables
+
+
+def _syntax_error(name: str, text: str, message: str) -> InputError:
+    lines = text.rstrip().split("\n")
+    found = _TOML_PLACE.fullmatch(message)
+    reason = found[1] if found else message
+    number = min(int(found[2]), len(lines)) if found and found[2] else len(lines)
+    line = lines[number - 1]
+    if reason.startswith(("Cannot overwrite", "Cannot declare")):
+        reason, remedy = "given twice", "Keep only one"
+    else:
+        remedy = next(remedy for pattern, remedy in _TOML_REMEDIES if re.search(pattern, line))
+    cause = f"`{line.strip()[:80]}` is not valid TOML ({reason[0].lower()}{reason[1:]})"
+    return InputError.at(f"{name}, line {number}", cause, remedy)

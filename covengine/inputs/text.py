@@ -1,0 +1,103 @@
+"""Users' text files: opening, unpacking and decoding them, in one place."""
+
+from __future__ import annotations
+
+import codecs
+import difflib
+import gzip
+import re
+import unicodedata
+import zlib
+from pathlib import Path
+
+from covengine.errors import InputError
+
+# UTF-32 comes first because its little-endian mark starts with UTF-16's.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
+_SET_ENCODING = (
+    'Save it as UTF-8, or set inputs.encoding, such as "cp1252" (Western European), '
+    '"cp1250" (Central European) or "cp1251" (Cyrillic)'
+)
+
+
+def read_text(
+    path: Path, *, encoding: str | None = None, errors: str = "strict", remedy: str = _SET_ENCODING
+) -> str:
+    """A file's text, with "\\n" line ends and no invisible marks.
+
+    Unicode is recognized by itself. `encoding` names the code page of a file that is not Unicode;
+    code pages are never guessed. `errors="replace"` suits a file whose words do not matter.
+    """
+    data = _read_bytes(path)
+    if data.startswith(_WORKBOOK_MARKS):
+        raise InputError.at(
+            path.name, "this is a workbook or an archive, not text", "Save it as a text or CSV file"
+        )
+    codec = _unicode_codec(data) or encoding or "utf-8"
+    try:
+        text = data.decode(codec, errors)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(codec, "replace").count("\n") + 1
+        raise InputError.at(
+            f"{path.name}, line {line}", f"the text is not valid {codec.upper()}", remedy
+        ) from None
+    except LookupError:
+        raise InputError.at(path.name, f"the encoding '{codec}' is unknown", remedy) from None
+    text = _INVISIBLE.sub("", text).rstrip("\0")
+    if "\0" in text:
+        raise InputError.at(path.name, "this is not a text file", "Save it as a text or CSV file")
+    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+
+
+def composed(text: str) -> str:
+    """The text with each accented letter as one character, so that equal words compare equal."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text)
+
+
+def missing_file_remedy(path: Path) -> str:
+    """What to do about a file that is not there: take a similar one, or check the path."""
+    try:
+        names = {entry.name.lower(): entry.name for entry in path.parent.iterdir()}
+    except (OSError, ValueError):
+        names = {}
+    nearest = difflib.get_close_matches(path.name.lower(), names, n=1, cutoff=0.7)
+    return f"Did you mean '{names[nearest[0]]}'?" if nearest else "Check its name and folder"
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        if path.is_dir():
+            raise InputError.at(path, "this is a folder", "Name a file in it")
+        data = path.read_bytes()
+        return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
+    except FileNotFoundError:
+        raise InputError.at(path, "there is no such file", missing_file_remedy(path)) from None
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError.at(path, "the gzip file is damaged", "Copy or pack it again") from None
+    except OSError as error:
+        raise InputError.at(
+            path, f"it cannot be read ({error.strerror})", "Check its path and permissions"
+        ) from None
+
+
+def _unicode_codec(data: bytes) -> str | None:
+    for mark, codec in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return codec
+    start = data[:2000]
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 8 > 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
