@@ -1,0 +1,81 @@
+"""The colours of every map, so that QGIS, the report and notebooks agree.
+
+The ramps are viridis, magma and cividis (van der Walt and Smith; Nuñez, Anderton and Renslow).
+Their lightness rises steadily, so they read in grey and with any colour-vision deficiency. The
+class colours are Okabe and Ito's.
+"""
+
+from __future__ import annotations
+
+import colorsys
+from dataclasses import dataclass
+from itertools import pairwise
+from math import inf
+
+from covengine.layers.catalog import RasterKind
+
+_VIRIDIS = "#440154 #472d7b #3b528b #2c728e #21918c #28ae80 #5ec962 #addc30 #fde725"
+_MAGMA = "#140e36 #3b0f70 #641a80 #8c2981 #b73779 #de4968 #f7705c #fe9f6d #fecf92 #fcfdbf"
+_CIVIDIS = "#00224e #1a386f #434e6c #61656f #7d7c78 #9b9476 #bcae6c #dec958 #fee838"
+_RAMPS = {"dB": _MAGMA, "probability": _CIVIDIS}
+_CLASSES = ("#0072b2", "#e69f00", "#009e73", "#f0e442", "#d55e00", "#56b4e9", "#cc79a7")
+_GOLDEN_SECTION = 0.6180339887498949
+
+
+@dataclass(frozen=True)
+class Step:
+    """One legend entry: the values above the previous step's `upper`, up to this one's."""
+
+    upper: float
+    colour: str
+    label: str
+
+
+def steps(kind: RasterKind) -> list[Step]:
+    """The legend of a "steps" raster, lowest values first."""
+    edges = [-inf, *kind.breaks, inf]
+    colours = ramp(kind, len(edges) - 1)
+    return [
+        Step(upper, colour, _label(lower, upper, kind.unit))
+        for (lower, upper), colour in zip(pairwise(edges), colours, strict=True)
+    ]
+
+
+def ramp(kind: RasterKind, count: int) -> list[str]:
+    """`count` evenly spaced colours, dark to light, of the ramp for this kind's unit."""
+    anchors = [bytes.fromhex(colour[1:]) for colour in _RAMPS.get(kind.unit, _VIRIDIS).split()]
+    colours = []
+    for index in range(count):
+        position = index / max(count - 1, 1) * (len(anchors) - 1)
+        below = min(int(position), len(anchors) - 2)
+        pairs = zip(anchors[below], anchors[below + 1], strict=True)
+        colours.append(_hex(*(low + (high - low) * (position - below) for low, high in pairs)))
+    return colours
+
+
+def class_colour(index: int) -> str:
+    """The colour of the class at this place in `RasterKind.classes`."""
+    return _CLASSES[index] if index < len(_CLASSES) else server_colour(index)
+
+
+def server_colour(server_id: int) -> str:
+    """Consecutive ids, such as a site's sectors, differ in lightness as well as in hue."""
+    hue = server_id * _GOLDEN_SECTION % 1
+    lightness = (0.28, 0.56, 0.84)[server_id % 3]
+    return _hex(*(255 * part for part in colorsys.hls_to_rgb(hue, lightness, 0.55)))
+
+
+def _hex(*parts: float) -> str:
+    return "#" + bytes(round(part) for part in parts).hex()
+
+
+def _label(lower: float, upper: float, unit: str) -> str:
+    if unit == "probability":
+        lower, upper, unit = 100 * lower, 100 * upper, "%"
+    if lower == -inf:
+        text = f"≤ {upper:g}"
+    elif upper == inf:
+        text = f"> {lower:g}"
+    else:
+        text = f"{lower:g} to {upper:g}"
+    return f"{text} {unit}".replace("-", "−").strip()
