@@ -39,3 +39,5 @@ class Cell:
     """None: the project's."""
     origin: str = ""
     """File and line, for messages."""
+    pattern_file: str | None = None
+    """The full path of the file that the antenna's pattern came from."""

@@ -1,0 +1,155 @@
+"""The site table's columns: their names, units and limits, and which one a header means."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from covengine.inputs.antennas_msi import DIPOLE_GAIN_DBI
+
+Units = Mapping[str, Callable[[float], float]]
+
+
+def _times(factor: float) -> Callable[[float], float]:
+    return lambda value: value * factor
+
+
+def _from_watts(watts: float) -> Callable[[float], float]:
+    return lambda value: 10 * math.log10(value * watts) + 30 if value > 0 else -math.inf
+
+
+# Each maps a unit's spellings to the conversion into the first. `float` converts nothing.
+_DEGREES: Units = {
+    **dict.fromkeys(("deg", "degree", "degrees", "dd"), float),
+    "rad": math.degrees,
+}
+_METRES: Units = {
+    **dict.fromkeys(("m", "metres", "meters"), float),
+    **dict.fromkeys(("ft", "feet"), _times(0.3048)),
+}
+_KM: Units = {"km": float, "m": _times(1e-3), "mi": _times(1.609344), "miles": _times(1.609344)}
+_MHZ: Units = {
+    "mhz": float,
+    "ghz": _times(1e3),
+    "khz": lambda khz: khz / 1e3,
+    "hz": lambda hz: hz / 1e6,
+}
+_DBM: Units = {
+    "dbm": float,
+    "dbw": lambda dbw: dbw + 30,
+    **dict.fromkeys(("w", "watt", "watts"), _from_watts(1)),
+    "kw": _from_watts(1e3),
+    "mw": _from_watts(1e-3),
+}
+_DBI: Units = {"dbi": float, "dbd": lambda dbd: dbd + DIPOLE_GAIN_DBI}
+_DB: Units = {"db": float}
+_SHARE: Units = {"": float, "percent": _times(0.01), "pct": _times(0.01)}
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A column. One with units holds numbers within `limits`; the others hold text."""
+
+    name: str
+    spellings: str
+    """Without a unit or punctuation, and parted by spaces."""
+    units: Units = field(default_factory=dict)
+    limits: tuple[float, float] = (-math.inf, math.inf)
+
+
+COLUMNS = {
+    column.name: column
+    for column in (
+        Column("cell_id", "cellid cellname cell id"),
+        Column("site_id", "siteid sitename site"),
+        Column("lat", "lat latitude", _DEGREES, (-90, 90)),
+        Column("lon", "lon longitude long lng", _DEGREES, (-180, 360)),
+        Column("height_m", "height antennaheight antheight heightagl agl", _METRES, (0.1, 3000)),
+        Column("frequency_mhz", "frequency freq", _MHZ, (20, 100_000)),
+        Column("eirp_dbm", "eirp erp", _DBM, (-30, 100)),
+        Column("power_dbm", "power txpower", _DBM, (-30, 90)),
+        Column("gain_dbi", "gain antennagain antgain", _DBI, (-30, 60)),
+        Column("loss_db", "loss losses feederloss cableloss", _DB, (0, 50)),
+        Column("azimuth_deg", "azimuth az azi bearing direction", _DEGREES, (-180, 360)),
+        Column("beamwidth_deg", "beamwidth horizontalbeamwidth hbeamwidth hbw", _DEGREES, (1, 360)),
+        Column("vertical_beamwidth_deg", "verticalbeamwidth vbeamwidth vbw", _DEGREES, (0.5, 180)),
+        Column("front_to_back_db", "fronttoback fronttobackratio", _DB, (1, 80)),
+        Column("side_lobe_db", "sidelobe", _DB, (1, 80)),
+        Column("tilt_deg", "tilt downtilt mechanicaltilt mechtilt mtilt", _DEGREES, (-90, 90)),
+        Column("electrical_tilt_deg", "electricaltilt electilt etilt ret", _DEGREES, (-45, 45)),
+        Column("antenna", "antenna antennafile antennapattern patternfile pattern"),
+        Column("technology", "technology tech rat"),
+        Column("bandwidth_mhz", "bandwidth channelbandwidth", _MHZ, (0.001, 2000)),
+        Column("channels", "channels channel"),
+        Column("load", "load", _SHARE, (0, 1)),
+        Column("layer", "layer"),
+        Column("model", "model propagationmodel"),
+        Column("radius_km", "radius", _KM, (0.01, 1000)),
+    )
+}
+_SPELLINGS = {
+    spelling + unit: (column, spelling, unit)
+    for column in COLUMNS.values()
+    for spelling in column.spellings.split()
+    for unit in ("", *column.units)
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How the values under one header, or one key of `[defaults]`, are read."""
+
+    title: str
+    column: Column
+    unit: str
+    """Empty where the title names none."""
+    offset: float = 0.0
+    rank: int = 0
+    """Of two titles for one column, the lower rank is the better claim."""
+
+    def convert(self, value: float, unit: str = "") -> float:
+        return self.column.units.get(unit or self.unit, float)(value) + self.offset
+
+    @property
+    def needs_unit(self) -> bool:
+        """Whether a wrong guess at the missing unit would give believable values."""
+        return not self.unit and self.column.units in (_DBM, _DBI)
+
+    @property
+    def assumes_unit(self) -> bool:
+        return not self.unit and self.column.units in (_METRES, _KM)
+
+
+def words(title: str) -> list[str]:
+    """A title's words in lower case, whether punctuation or capitals part them."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", title).replace("%", " percent")
+    return re.findall(r"[^\W_]+", spaced.lower())
+
+
+def recognize(title: str) -> Reading | None:
+    """The column that a title names, in any letter case, punctuation and known unit."""
+    found = _SPELLINGS.get("".join(words(title)))
+    if not found:
+        return None
+    column, spelling, unit = found
+    offset = DIPOLE_GAIN_DBI if spelling == "erp" else 0.0
+    rank = column.spellings.split().index(spelling)
+    return Reading(title, column, unit, offset, rank)
+
+
+def resembles(title: str) -> Column | None:
+    """The column that an unknown title may be a misspelling or another form of."""
+    parts = words(title)
+    if not parts or parts[0] in ("note", "notes"):
+        return None
+    near = difflib.get_close_matches("".join(parts), _SPELLINGS, n=1, cutoff=0.82)
+    # Short words are too often alike by chance: "road" is not a slip for "load".
+    alike = [_SPELLINGS[word][0] for word in near if len(_SPELLINGS[word][1]) > 4 or len(word) > 5]
+    if "tilt" in parts and parts[0].startswith("el"):
+        return COLUMNS["electrical_tilt_deg"]
+    runs = ["".join(parts[at : at + size]) for size in (3, 2, 1) for at in range(len(parts))]
+    named = [_SPELLINGS[run][0] for run in runs if run in _SPELLINGS]
+    return next(iter(alike + [column for column in named if column.units]), None)

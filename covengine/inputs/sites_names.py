@@ -1,0 +1,81 @@
+"""The names of cells, sites and layers. None depends on the order of the rows."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import count
+
+from covengine.errors import Notes
+from covengine.inputs.bands import name_bands
+from covengine.inputs.sites_rows import SiteRow
+
+_DIGITS = re.compile(r"0*([0-9]+)")
+# Windows keeps the device names for itself. Output files hold a dot, which no layer's name does.
+_DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
+_LONGEST_NAME = 60
+
+
+def order_key(row: SiteRow) -> tuple[object, ...]:
+    """Cells with an id in natural order (A2 before A10), then the others by their content."""
+    if cell_id := row.own.get("cell_id"):
+        return 0, _DIGITS.sub(lambda run: run[1].zfill(40), cell_id.casefold()), cell_id
+    return 1, position(row), sorted(row.own.items())
+
+
+def position(row: SiteRow) -> tuple[float, float]:
+    """Latitude, and longitude from −180 to 180."""
+    lon = row.own["lon"]
+    return row.own["lat"], round(lon - 360, 12) if lon > 180 else lon
+
+
+def name_cells(rows: list[SiteRow]) -> list[str]:
+    """Each row's cell_id, or else cell1, cell2 and so on."""
+    fresh = _fresh_names("cell", (row.own.get("cell_id") for row in rows))
+    return [row.own.get("cell_id") or next(fresh) for row in rows]
+
+
+def name_sites(rows: list[SiteRow]) -> list[str]:
+    """Each row's site_id, or else that of a cell at the same position, or else site1 and so on."""
+    fresh = _fresh_names("site", (row.own.get("site_id") for row in rows))
+    sites = {position(row): row.own["site_id"] for row in rows[::-1] if "site_id" in row.own}
+    for row in rows:
+        if position(row) not in sites:
+            sites[position(row)] = next(fresh)
+    return [row.own.get("site_id") or sites[position(row)] for row in rows]
+
+
+def _fresh_names(stem: str, taken: Iterable[str | None]) -> Iterator[str]:
+    used = set(taken)
+    return (name for number in count(1) if (name := f"{stem}{number}") not in used)
+
+
+def name_layers(rows: list[SiteRow], notes: Notes) -> list[str]:
+    """Each row's layer, as a folder name that is safe and distinct on every system."""
+    bands = name_bands(row.get("frequency_mhz") for row in rows)
+    labels = [row.get("layer") or _band_label(row, bands) for row in rows]
+    folders: dict[str, str] = {}
+    taken = set()
+    for label in sorted(set(labels), key=lambda label: (_safe(label) != label, label)):
+        stem = _safe(label)
+        names = (f"{stem}_{number}" if number > 1 else stem for number in count(1))
+        folders[label] = name = next(name for name in names if name.casefold() not in taken)
+        taken.add(name.casefold())
+        if name != stem:
+            notes.warn(
+                f"The layer '{label}' is named almost like another, and is kept apart as {name}. "
+                "If they are one layer, spell them the same"
+            )
+        elif name != label:
+            notes.understood("Layers", f"The layer '{label}' is named {name}")
+    return [folders[label] for label in labels]
+
+
+def _band_label(row: SiteRow, bands: dict[float, int]) -> str:
+    technology, band = row.get("technology"), bands[row.get("frequency_mhz")]
+    return f"{technology}{band}" if technology else f"{band}mhz"
+
+
+def _safe(label: str) -> str:
+    name = re.sub(r"[^\w-]+", "_", label).strip("_-")[:_LONGEST_NAME] or "layer"
+    return f"{name}_layer" if _DEVICE.fullmatch(name) else name

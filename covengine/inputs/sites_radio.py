@@ -1,0 +1,137 @@
+"""A site row's antenna and radiated power. A default is used only where it has an effect."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+from covengine.inputs.antennas import AntennaFile
+from covengine.inputs.sites_columns import COLUMNS
+from covengine.inputs.sites_rows import SiteRow
+from covengine.inputs.sites_values import Fault
+from covengine.physics.antenna import Antenna, MeasuredPattern, SectorPattern
+
+_SECTOR = SectorPattern()
+_SHAPE = ("beamwidth_deg", "vertical_beamwidth_deg", "front_to_back_db", "side_lobe_db")
+_EIRP_TOLERANCE_DB = 0.5
+_GAIN_TOLERANCE_DB = 2.0
+_FREQUENCY_RATIO = 1.3
+
+
+def read_mounted_antenna(row: SiteRow, file: AntennaFile | None) -> Antenna:
+    """The row's pattern file, else its sector, else an omnidirectional antenna."""
+    azimuth_deg = row.get("azimuth_deg")
+    if file:
+        return _measured(row, file, azimuth_deg)
+    if azimuth_deg is None:
+        if row.own.get("beamwidth_deg", 360) < 360:
+            _refuse_given(row, ["beamwidth_deg"], "without azimuth_deg", "Give an azimuth")
+        return _omnidirectional(row, None)
+    if row.get("beamwidth_deg") == 360:
+        return _omnidirectional(row, azimuth_deg)
+    pattern = SectorPattern(*(row.get(name, getattr(_SECTOR, name)) for name in _SHAPE))
+    if row.get("side_lobe_db", 0) > pattern.front_to_back_db:
+        raise Fault(
+            f"side_lobe_db has no effect beyond front_to_back_db, {pattern.front_to_back_db:g}",
+            "Raise front_to_back_db to match",
+        )
+    return _mount(row, pattern, azimuth_deg, row.get("electrical_tilt_deg", 0.0))
+
+
+def _omnidirectional(row: SiteRow, azimuth_deg: float | None) -> Antenna:
+    _refuse_given(row, ["front_to_back_db"], "on an omnidirectional antenna", "Make it a sector")
+    vertical_deg = row.get("vertical_beamwidth_deg")
+    if vertical_deg is None:
+        _refuse_given(
+            row,
+            ["tilt_deg", "electrical_tilt_deg", "side_lobe_db"],
+            "on an isotropic antenna",
+            "Give azimuth_deg for a sector or vertical_beamwidth_deg for an omni",
+        )
+        return Antenna()
+    floor_db = row.get("side_lobe_db", _SECTOR.side_lobe_db)
+    pattern = SectorPattern(
+        math.inf, vertical_deg, max(floor_db, _SECTOR.front_to_back_db), floor_db
+    )
+    return _mount(row, pattern, azimuth_deg, row.get("electrical_tilt_deg", 0.0))
+
+
+def _measured(row: SiteRow, file: AntennaFile, azimuth_deg: float | None) -> Antenna:
+    name = file.path.name
+    _refuse_given(row, _SHAPE, "beside an antenna file", "Drop the file")
+    if file.directional and azimuth_deg is None:
+        raise Fault(f"{name} is directional, but there is no azimuth_deg", "Give one")
+    if file.frequency_mhz:
+        ratio = row.get("frequency_mhz") / file.frequency_mhz
+        if not 1 / _FREQUENCY_RATIO < ratio < _FREQUENCY_RATIO:
+            row.warn(f"{name} was measured in another band, at {file.frequency_mhz:g} MHz")
+    # The row gives the whole electrical tilt, of which the pattern already holds a part.
+    extra_deg = row.get("electrical_tilt_deg", file.tilt_deg) - file.tilt_deg
+    if extra_deg:
+        row.warn(
+            f"{name} holds {file.tilt_deg:g}° of electrical tilt, so its beam is shifted to reach "
+            "electrical_tilt_deg. The vendor's file for that tilt is more exact"
+        )
+    return _mount(row, file.pattern, azimuth_deg, extra_deg)
+
+
+def _mount(
+    row: SiteRow,
+    pattern: SectorPattern | MeasuredPattern,
+    azimuth_deg: float | None,
+    electrical_deg: float,
+) -> Antenna:
+    if azimuth_deg is None:
+        remedy = "Give the azimuth that it leans to, use electrical_tilt_deg"
+        _refuse_given(row, ["tilt_deg"], "without azimuth_deg", remedy)
+        return Antenna(pattern, electrical_tilt_deg=electrical_deg)
+    return Antenna(pattern, azimuth_deg % 360, row.get("tilt_deg", 0.0), electrical_deg)
+
+
+def _refuse_given(row: SiteRow, names: Iterable[str], where: str, remedy: str) -> None:
+    if given := [name for name in names if row.own.get(name)]:
+        raise Fault(f"{' and '.join(given)} can have no effect {where}", f"{remedy}, or clear it")
+
+
+def read_power(
+    row: SiteRow, antenna: Antenna, file: AntennaFile | None
+) -> tuple[float, float | None]:
+    """The EIRP in dBm, and the peak gain less feeder loss where it is known."""
+    if row.own.keys() & {"eirp_dbm", "power_dbm"}:
+        eirp_dbm, power_dbm = row.own.get("eirp_dbm"), row.own.get("power_dbm")
+    else:
+        eirp_dbm, power_dbm = row.get("eirp_dbm"), row.get("power_dbm")
+    gain_dbi = _peak_gain_dbi(row, file)
+    if power_dbm is None:
+        if eirp_dbm is None:
+            raise Fault("eirp_dbm and power_dbm are both empty", "Fill in one, or use [defaults]")
+        if gain_dbi is None and row.own.get("loss_db"):
+            raise Fault("loss_db can have no effect on eirp_dbm", "Give gain_dbi too, or clear it")
+        return eirp_dbm, None if gain_dbi is None else gain_dbi - row.get("loss_db", 0.0)
+    if gain_dbi is None and eirp_dbm is not None:
+        return eirp_dbm, eirp_dbm - power_dbm
+    if gain_dbi is None and antenna.pattern is not None:
+        row.warn("power_dbm has no gain_dbi, so the antenna's peak gain is taken as 0 dBi")
+    net_db = (gain_dbi or 0.0) - row.get("loss_db", 0.0)
+    return _agreed_eirp_dbm(eirp_dbm, power_dbm + net_db), None if gain_dbi is None else net_db
+
+
+def _agreed_eirp_dbm(stated_dbm: float | None, summed_dbm: float) -> float:
+    summed = f"power_dbm + gain_dbi − loss_db is {summed_dbm:.1f}"
+    if stated_dbm is None:
+        if summed_dbm > COLUMNS["eirp_dbm"].limits[1]:
+            raise Fault(f"{summed}, which is over 10 MW", "Check the values and their units")
+        return summed_dbm
+    if abs(stated_dbm - summed_dbm) > _EIRP_TOLERANCE_DB:
+        raise Fault(f"eirp_dbm is {stated_dbm:g}, but {summed}", "Correct one, or give only one")
+    return stated_dbm
+
+
+def _peak_gain_dbi(row: SiteRow, file: AntennaFile | None) -> float | None:
+    """The row's own, else the file's, else the default."""
+    if file is None or file.pattern.gain_dbi is None:
+        return row.get("gain_dbi")
+    gain_dbi = row.own.get("gain_dbi", file.pattern.gain_dbi)
+    if abs(gain_dbi - file.pattern.gain_dbi) > _GAIN_TOLERANCE_DB:
+        row.warn(f"gain_dbi is used, though {file.path.name} gives {file.pattern.gain_dbi:.2f} dBi")
+    return gain_dbi
