@@ -1,0 +1,148 @@
+"""A project's land-cover classes: a built-in scheme or the user's table, and `[classes]`."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from covengine.errors import InputError, suggestion
+from covengine.inputs.landcover_schemes import SCHEMES, Entry, Scheme
+from covengine.physics.clutter import ClutterClass, Morphology, plain_class
+from covengine.settings import Project
+from covengine.settings.scene import ClassSettings
+
+MAX_TABLE_CLASSES = 253
+"""A byte also holds the two classes for unmapped ground, and nodata."""
+_COLUMNS = ("code", "name", *ClassSettings.model_fields)
+
+
+def scheme_file(project: Project) -> Path | None:
+    """The user's class table, if `clutter_scheme` names one."""
+    name = project.settings.inputs.clutter_scheme
+    return None if name is None or name.lower() in SCHEMES else project.path(name)
+
+
+def read_scheme(project: Project, name: str) -> Scheme:
+    path = scheme_file(project)
+    if path is None:
+        return SCHEMES[name.lower()]
+    if not path.is_file():
+        raise InputError.at(
+            project.place("inputs.clutter_scheme"),
+            f"'{name}' is neither a built-in scheme nor a file",
+            suggestion(name, SCHEMES),
+        )
+    return _read_class_table(path, project.settings.inputs.encoding)
+
+
+def _key(text: str) -> str:
+    return re.sub(r"[\s-]+", "_", text.strip().lower())
+
+
+def _read_class_table(path: Path, encoding: str | None) -> Scheme:
+    from covengine.inputs.tables import read_table
+
+    table = read_table(path, encoding=encoding)
+    header = [_key(name) for name in table.header]
+    _check_header(table.name, header)
+    entries: dict[int, Entry] = {}
+    for row in table.rows:
+        place = f"{table.name}, line {row.line}"
+        texts = {k: v.strip() for k, v in zip(header, row.values, strict=False) if v.strip()}
+        entry = _entry(place, texts, table)
+        if entry.codes[0] in entries:
+            raise InputError.at(place, f"code {entry.codes[0]} is listed twice", "Keep one row")
+        entries[entry.codes[0]] = entry
+    if not 0 < len(entries) <= MAX_TABLE_CLASSES:
+        raise InputError.at(
+            table.name, f"it has {len(entries)} classes", f"List 1 to {MAX_TABLE_CLASSES}"
+        )
+    return Scheme(table.name, tuple(entries[code] for code in sorted(entries)))
+
+
+def _check_header(place: str, header: list[str]) -> None:
+    for name in filter(None, header):
+        if name not in _COLUMNS:
+            raise InputError.at(place, f"unknown column '{name}'", suggestion(name, _COLUMNS))
+        if header.count(name) > 1:
+            raise InputError.at(place, f"there are two columns '{name}'", "Keep one")
+    for name in ("code", "morphology"):
+        if name not in header:
+            raise InputError.at(place, f"there is no column '{name}'", "Add it")
+
+
+def _entry(place: str, texts: dict[str, str], table: Any) -> Entry:
+    numbers = {}
+    for column in sorted(texts.keys() - {"name", "morphology", ""}):
+        try:
+            numbers[column] = table.number(texts[column])
+        except ValueError:
+            cause = f"{column} '{texts[column]}' is not a number"
+            raise InputError.at(place, cause, "Correct it") from None
+    code = numbers.pop("code", None)
+    if code is None or not float(code).is_integer():
+        raise InputError.at(place, "the code is not a whole number", "Give the raster's value")
+    morphology, labels = _key(texts.get("morphology", "")), [m.label for m in Morphology]
+    if morphology not in labels:
+        cause = f"unknown morphology '{morphology}'"
+        raise InputError.at(place, cause, suggestion(morphology, labels))
+    try:
+        values = ClassSettings.model_validate(numbers).model_dump(exclude_none=True)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = f"{fault['loc'][0]} is {fault['input']:g}"
+        raise InputError.at(place, cause, fault["msg"].replace("Input", "It")) from None
+    plain = plain_class(Morphology[morphology.upper()])
+    name = texts.get("name", f"class_{int(code)}")
+    return Entry((int(code),), replace(plain, name=name, **values))
+
+
+def project_classes(project: Project, scheme: Scheme | None) -> tuple[ClutterClass, ...]:
+    """The scheme's classes, then those of unmapped water and land; `[classes]` applied."""
+    land = plain_class(Morphology[project.settings.propagation.environment.upper()])
+    if scheme is None:
+        entries = [Entry((), land)]
+    else:
+        entries = [
+            *scheme.entries,
+            Entry((), replace(plain_class(Morphology.WATER), name="unmapped_water")),
+            Entry((), replace(land, name="unmapped_land")),
+        ]
+    changes = {_key(key): change for key, change in project.settings.classes.items()}
+    classes = tuple(_changed(entry, changes) for entry in entries)
+    known = dict.fromkeys(key for entry in entries for key in _selectors(entry))
+    known |= dict.fromkeys(clutter.morphology.label for clutter in classes)
+    for key in project.settings.classes:
+        if _key(key) not in known:
+            raise InputError.at(
+                project.place(f"classes.{key}"),
+                f"no class in use has the code, name or morphology '{key}'",
+                suggestion(key, [k for k in known if not k.isdigit()]),
+            )
+    return classes
+
+
+def _selectors(entry: Entry) -> list[str]:
+    """The keys that pick a class, from the broadest to the narrowest."""
+    return [entry.clutter.morphology.label, *map(str, entry.codes), _key(entry.clutter.name)]
+
+
+def _changed(entry: Entry, changes: dict[str, ClassSettings]) -> ClutterClass:
+    clutter, keys = entry.clutter, _selectors(entry)
+    moves = [label for key in keys if key in changes and (label := changes[key].morphology)]
+    if moves:
+        morphology = Morphology[moves[-1].upper()]
+        if clutter.sigma_db == plain_class(clutter.morphology).sigma_db:
+            clutter = replace(clutter, sigma_db=plain_class(morphology).sigma_db)
+        clutter = replace(clutter, morphology=morphology)
+        moved_alone = keys[0] not in changes or changes[keys[0]].morphology != moves[-1]
+        keys = [morphology.label, *(keys[1:] if moved_alone else keys)]
+    for key in keys:
+        if key in changes:
+            values = changes[key].model_dump(exclude_none=True, exclude={"morphology"})
+            clutter = replace(clutter, **values)
+    return clutter

@@ -1,0 +1,206 @@
+"""Land-cover classes on the lattice."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from covengine.errors import InputError
+from covengine.inputs.landcover_schemes import Scheme, fitting_schemes
+from covengine.inputs.rasters import RasterFile, RasterReader
+from covengine.physics.clutter import Morphology
+from covengine.scene.geometry import map_pixels, metres_per_unit
+from covengine.scene.grid import Grid
+from covengine.scene.mosaic import Mosaic
+from covengine.scene.sheets import Box, Sheet
+
+UNMAPPED = 255
+_UNKNOWN = 254
+_DENSITY_RADIUS_M = 250.0
+_MOST_SAMPLES_ACROSS = 10
+
+
+class Cover(Mosaic):
+    """Indices into a scheme's entries."""
+
+    blank = np.uint8(UNMAPPED)
+
+    def __init__(self, files: Sequence[RasterFile], scheme: Scheme) -> None:
+        super().__init__(files)
+        self.scheme = scheme
+        self._indices = dict.fromkeys(scheme.nodata_codes, UNMAPPED) | scheme.indices
+        self._byte_table = self._lookup(np.arange(256))
+        self._unknown: dict[Path, set[float]] = {}
+        self._read: set[tuple[Sheet, Box]] = set()
+
+    def _lookup(self, codes: np.ndarray) -> np.ndarray:
+        return np.array([self._indices.get(code, _UNKNOWN) for code in codes.tolist()], np.uint8)
+
+    def is_blank(self, values: np.ndarray) -> np.ndarray:
+        return values == UNMAPPED
+
+    def decode(self, file: RasterFile, values: np.ndarray, valid: np.ndarray) -> np.ndarray:
+        if values.dtype == np.uint8:
+            classes = self._byte_table.take(values)
+        else:
+            codes = np.unique(values)
+            classes = self._lookup(codes)[np.searchsorted(codes, values)]
+        classes[~valid] = UNMAPPED
+        unknown = classes == _UNKNOWN
+        if unknown.any():
+            found = np.unique(values[unknown])[:100].tolist()
+            self._unknown.setdefault(file.path, set()).update(found)
+            classes[unknown] = UNMAPPED
+        return classes
+
+    def make_chunk(self, sheet: Sheet, box: Box) -> np.ndarray:
+        classes = self.read(sheet, box)
+        self._read.add((sheet, box))
+        return classes
+
+    def check_codes(self, window: Grid) -> None:
+        """Read all that lies under a window, and refuse codes that the scheme lacks."""
+        for chunk in self.chunks_under(window):
+            if chunk not in self._read:
+                self.chunk(*chunk)
+        self._refuse_unknown()
+
+    def _refuse_unknown(self) -> None:
+        for file in self.files if self._unknown else ():
+            if codes := self._unknown.get(file.path):
+                others = fitting_schemes(codes | sample_codes([file]))
+                hint = f"The codes fit clutter_scheme = {quoted(others)}. Otherwise, l"
+                raise InputError.at(
+                    file.path,
+                    f"unknown land-cover code{'s' * (len(codes) > 1)} {listed(codes)} "
+                    f"for the scheme {self.scheme.name}",
+                    f"{hint if others else 'L'}ist every code in a class table (CSV) and give "
+                    "it as clutter_scheme, or declare the code as the raster's nodata",
+                )
+
+    def surroundings(self, grid: Grid) -> int:
+        """How many pixels away land cover can still change a pixel's class."""
+        if not self.scheme.density_steps:
+            return 0
+        return min(round(_DENSITY_RADIUS_M / (grid.pixel_size * metres_per_unit(grid.crs))), 256)
+
+    def classes(self, block: Grid) -> np.ndarray:
+        """The class that covers most of each pixel; UNMAPPED where most of it has none."""
+        radius = self.surroundings(block)
+        wide = block.padded(radius)
+        samples = self._samples(wide)
+        self._refuse_unknown()
+        classes = _majority(samples)[wide.slices(block)]
+        if self.scheme.density_steps and (built := classes == 0).any():
+            share = self._built_share(samples, radius)[built]
+            classes[built] = np.searchsorted(self.scheme.density_steps, share, side="right")
+        return classes
+
+    def _samples(self, window: Grid) -> np.ndarray:
+        """Classes at n × n points spread evenly over each pixel: shape (n², rows, columns)."""
+        samples = np.full((1, window.size), self.blank)
+        offsets = None
+        for sheet in self.sheets:
+            if not sheet.boxes_under(window, 0):
+                continue
+            row, col = map_pixels(window, partial(sheet.locate_lattice, window))
+            steps = _steps(sheet, window)
+            if offsets is None:
+                offsets = _offsets(steps)
+                samples = np.full((len(offsets), window.size), self.blank)
+            found = self._sample_sheet(sheet, row.ravel(), col.ravel(), offsets @ steps)
+            np.copyto(samples, found, where=samples == UNMAPPED)
+        return samples.reshape(-1, *window.shape)
+
+    def _sample_sheet(
+        self, sheet: Sheet, row: np.ndarray, col: np.ndarray, shifts: np.ndarray
+    ) -> np.ndarray:
+        found = np.full((len(shifts), row.size), self.blank)
+        for group, box, patch in self.patches(sheet, row, col, math.ceil(np.abs(shifts).max())):
+            rows = (row[group] - (box.row0 - 0.5)).astype(np.float32)
+            cols = (col[group] - (box.col0 - 0.5)).astype(np.float32)
+            for sample, (down, right) in zip(found, shifts.tolist(), strict=True):
+                index = (rows + down).astype(np.int32) * patch.shape[1]
+                index += (cols + right).astype(np.int32)
+                sample[group] = patch.take(index)
+        return found
+
+    def _built_share(self, samples: np.ndarray, radius: int) -> np.ndarray:
+        """Built-up land over all mapped land, in a square around each pixel."""
+        is_land = np.zeros(256, bool)
+        for index, entry in enumerate(self.scheme.entries):
+            is_land[index] = entry.clutter.morphology != Morphology.WATER
+        side = 2 * radius + 1
+        built = _square_sums((samples == 0).sum(axis=0, dtype=np.uint8), side)
+        land = _square_sums(is_land[samples].sum(axis=0, dtype=np.uint8), side)
+        # A waterfront is as dense as its land, but a bridge is no city centre.
+        return built / np.maximum(land, len(samples) * side**2 / 2)
+
+
+def _steps(sheet: Sheet, window: Grid) -> np.ndarray:
+    """The sheet's (rows, columns) in one step down the lattice, and in one step across it."""
+    rows = window.row0 + window.rows // 2 + np.array([0.0, 1, 0])
+    cols = window.col0 + window.cols // 2 + np.array([0.0, 0, 1])
+    points = np.nan_to_num(np.transpose(sheet.locate_lattice(window, rows, cols)), False, 0, 0, 0)
+    steps = points[1:] - points[0]
+    if sheet.middle_lon is not None and sheet.transform.a:
+        turn = 360 / abs(sheet.transform.a)
+        steps[:, 1] -= turn * np.round(steps[:, 1] / turn)
+    return np.clip(steps, -1000, 1000)
+
+
+def _offsets(steps: np.ndarray) -> np.ndarray:
+    """Points within a pixel, about one for each source pixel, the most central first."""
+    ratio = float(np.linalg.norm(steps, axis=1).max())
+    if ratio < 1.05:
+        across = 1
+    elif abs(ratio - round(ratio)) < 0.01:
+        across = round(ratio)
+    else:
+        across = math.ceil(ratio) | 1
+    across = min(across, _MOST_SAMPLES_ACROSS)
+    along = (np.arange(across) + 0.5) / across - 0.5
+    points = np.array([(down, right) for down in along for right in along])
+    return points[np.argsort(np.hypot(*points.T), kind="stable")]
+
+
+def _majority(samples: np.ndarray) -> np.ndarray:
+    """The commonest value along the first axis; the first sample breaks a tie."""
+    winner = samples[0].copy()
+    if len(samples) == 1:
+        return winner
+    most = (samples == winner).view(np.uint8).sum(axis=0, dtype=np.uint8)
+    # A class that beats the first sample somewhere holds at least two of the other samples.
+    for value in np.flatnonzero(np.bincount(samples[2:, most * 2 < len(samples)].ravel())).tolist():
+        votes = (samples == value).view(np.uint8).sum(axis=0, dtype=np.uint8)
+        winner[votes > most] = value
+        np.maximum(most, votes, out=most)
+    return winner
+
+
+def _square_sums(counts: np.ndarray, side: int) -> np.ndarray:
+    table = np.pad(counts.astype(np.int64).cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
+    return table[side:, side:] - table[:-side, side:] - table[side:, :-side] + table[:-side, :-side]
+
+
+def sample_codes(files: Sequence[RasterFile]) -> set[float]:
+    """The codes in a few bands across the first files: enough to tell a scheme by."""
+    codes: set[float] = set()
+    for file in files[:4]:
+        reader = RasterReader(file)
+        for row in range(0, file.rows, max(file.rows // 8, 128)):
+            values, valid = reader.read(slice(row, min(row + 128, file.rows)), slice(0, file.cols))
+            codes.update(np.unique(values[valid])[:300].tolist())
+    return codes
+
+
+def listed(codes: set[float]) -> str:
+    return ", ".join(f"{code:g}" for code in sorted(codes)[:20]) + ", …" * (len(codes) > 20)
+
+
+def quoted(names: Sequence[str]) -> str:
+    return " or ".join(f'"{name}"' for name in names)

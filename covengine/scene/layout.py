@@ -1,0 +1,193 @@
+"""Choosing the output grid: its CRS, pixel size and bounds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyproj.exceptions import CRSError
+
+from covengine.errors import InputError, Notes
+from covengine.scene.geometry import (
+    WGS84,
+    metres_per_unit,
+    parse_crs,
+    pixel_area_km2,
+    reproject,
+    same_crs,
+)
+from covengine.scene.grid import Grid
+from covengine.scene.sites import Reach, positions, rings
+from covengine.scene.surface import Surface
+from covengine.scene.terrain import Terrain
+from covengine.settings import Project
+
+MAX_PIXELS = 2_000_000_000
+_RESOLUTIONS_M = (10, 20, 25, 30, 50, 60, 90, 100, 150, 200, 250, 500, 1000)
+_FLAT_RESOLUTION_M = 50.0
+_UTM_HALF_WIDTH_KM = 900.0
+"""Where a transverse Mercator's scale is 1 % off."""
+
+Bounds = tuple[float, float, float, float]
+
+
+def choose_grid(
+    project: Project, surface: Surface, reaches: Sequence[Reach], region: Any, notes: Notes
+) -> Grid:
+    settings = project.settings.grid
+    if region is None and not reaches and not (settings.bounds and settings.crs):
+        raise InputError.at(
+            project.place("grid.bounds"),
+            "there are no sites or areas to place the grid by",
+            "Give sites, areas, or both grid.bounds and grid.crs",
+        )
+    lat, lon = positions(reaches) if region is None else _vertices(region)
+    crs = default_crs(lat, lon) if settings.crs is None else _checked_crs(project, settings.crs)
+    pixel = _pixel_size(settings.resolution_m, surface, crs)
+    if settings.bounds:
+        grid = _exact_grid(project, crs, pixel, settings.bounds, notes)
+    elif region is not None:
+        grid = Grid.covering(crs, pixel, _bounds(project, crs, lat, lon))
+    else:
+        grid = Grid.covering(crs, pixel, _bounds(project, crs, *rings(reaches)))
+        sites = Grid.covering(crs, pixel, _bounds(project, crs, lat, lon))
+        if isinstance(surface.terrain, Terrain) and not surface.missing_is_sea:
+            grid = _cut_to_terrain(grid, surface.terrain).union(sites)
+    _check_size(project, grid)
+    _report(project, grid, notes)
+    return grid
+
+
+def _vertices(region: Any) -> tuple[np.ndarray, np.ndarray]:
+    import shapely
+
+    lon, lat = shapely.get_coordinates(shapely.segmentize(region, 0.02)).T
+    return lat, lon
+
+
+def default_crs(lat: np.ndarray, lon: np.ndarray) -> str:
+    """The UTM zone of the median point; stereographic near a pole or for a very wide region."""
+    mean = np.degrees(np.angle(np.exp(1j * np.radians(lon)).sum()))
+    lon = (lon - mean + 180) % 360 - 180 + mean
+    middle_lat, middle_lon = float(np.median(lat)), float(np.median(lon))
+    if not -80 <= middle_lat <= 84:
+        return "EPSG:5041" if middle_lat > 0 else "EPSG:5042"
+    zone = math.floor(round(middle_lon + 180, 9) / 6)
+    apart = np.radians(np.minimum(np.abs(lon - (zone * 6 - 177)), 90))
+    if (6371 * np.cos(np.radians(lat)) * np.sin(apart)).max() <= _UTM_HALF_WIDTH_KM:
+        return f"EPSG:{(32601 if middle_lat >= 0 else 32701) + zone % 60}"
+    lat_0, lon_0 = (5 * round(float(v.min() + v.max()) / 10) for v in (lat, lon))
+    return f"+proj=stere +lat_0={lat_0} +lon_0={(lon_0 + 180) % 360 - 180} +datum=WGS84 +units=m"
+
+
+def _checked_crs(project: Project, text: str) -> str:
+    place = project.place("grid.crs")
+    remedy = 'Give a projected one, such as "EPSG:32633", or leave it out'
+    try:
+        crs = parse_crs(text).to_2d()
+    except CRSError:
+        raise InputError.at(place, f"'{text}' is not a known CRS", remedy) from None
+    if not crs.is_projected:
+        cause = f"{text} is not projected, and pixels must be squares in metres, not in degrees"
+        raise InputError.at(place, cause, remedy)
+    authority = crs.to_authority(min_confidence=100)
+    return ":".join(authority) if authority else crs.to_wkt()
+
+
+def _pixel_size(resolution_m: float | None, surface: Surface, crs: str) -> float:
+    if resolution_m is not None:
+        return resolution_m / metres_per_unit(crs)
+    source = surface.terrain if isinstance(surface.terrain, Terrain) else surface.cover
+    if source is None:
+        return _FLAT_RESOLUTION_M / metres_per_unit(crs)
+    sheet = source.sheets[0]
+    if same_crs(sheet.crs, crs) and sheet.transform.a == -sheet.transform.e and sheet.pixel_m >= 10:
+        return abs(sheet.transform.a)
+    nearest_m = min(_RESOLUTIONS_M, key=lambda size: abs(math.log(size / sheet.pixel_m)))
+    return nearest_m / metres_per_unit(crs)
+
+
+def _bounds(project: Project, crs: str, lat: np.ndarray, lon: np.ndarray) -> Bounds:
+    x, y = reproject(WGS84, crs, lon, lat)
+    if not (np.isfinite(x).all() and np.isfinite(y).all()):
+        raise InputError.at(
+            project.place("grid.crs"),
+            f"some sites or areas cannot be drawn in {parse_crs(crs).name}",
+            "Check their positions, or choose a CRS made for where they are",
+        )
+    return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+
+
+def _exact_grid(project: Project, crs: str, pixel: float, bounds: Bounds, notes: Notes) -> Grid:
+    left, bottom, right, top = bounds
+    place = project.place("grid.bounds")
+    if left >= right or bottom >= top:
+        raise InputError.at(place, "they enclose nothing", "Give left, bottom, right, top")
+    if max(map(abs, bounds)) <= 360 and min(right - left, top - bottom) < pixel:
+        cause = "they are under one pixel wide, and look like degrees"
+        raise InputError.at(place, cause, f"Give them in the units of {parse_crs(crs).name}")
+    # The anchor is kept next to the origin, so that bounds moved by whole pixels share a lattice.
+    anchor = math.remainder(left, pixel) + 0.0, math.remainder(top, pixel) + 0.0
+    grid = Grid.covering(crs, pixel, bounds, anchor)
+    if not np.allclose(grid.bounds, bounds, rtol=0, atol=pixel * 1e-5):
+        grown = ", ".join(f"{edge:.10g}" for edge in grid.bounds)
+        notes.warn(f"{place}: they are not a whole number of pixels, and grow to [{grown}].")
+    return grid
+
+
+def _cut_to_terrain(grid: Grid, terrain: Terrain) -> Grid:
+    """The part of a grid that the terrain's files span."""
+    kept = None
+    along = np.linspace(0, 1, 65)
+    for sheet in terrain.sheets:
+        for near in sheet.boxes_under(grid, 0):
+            rows, cols = np.meshgrid(
+                near.row0 + along * near.shape[0], near.col0 + along * near.shape[1]
+            )
+            x, y = reproject(sheet.crs, grid.crs, *(sheet.transform * (cols, rows)))
+            if not (np.isfinite(x).all() and np.isfinite(y).all()) or (
+                sheet.middle_lon is not None and near.shape[1] * abs(sheet.transform.a) > 90
+            ):
+                return grid
+            span = Grid.covering(grid.crs, grid.pixel_size, (x.min(), y.min(), x.max(), y.max()))
+            if part := grid.intersection(span):
+                kept = kept.union(part) if kept else part
+    return kept or grid
+
+
+def _check_size(project: Project, grid: Grid) -> None:
+    if grid.size > MAX_PIXELS:
+        pixel_m = grid.pixel_size * metres_per_unit(grid.crs)
+        raise InputError.at(
+            project.place("grid.resolution_m"),
+            f"{grid.cols * pixel_m / 1000:,.0f} × {grid.rows * pixel_m / 1000:,.0f} km at "
+            f"{pixel_m:g} m is a grid of {grid.size:,} pixels, and the limit is {MAX_PIXELS:,}",
+            "Use larger pixels or smaller bounds, and look for a site far from the others",
+        )
+
+
+def _report(project: Project, grid: Grid, notes: Notes) -> None:
+    pixel_m = grid.pixel_size * metres_per_unit(grid.crs)
+    name = grid.crs if grid.crs.startswith("+") else parse_crs(grid.crs).name
+    middle = replace(
+        grid, row0=grid.row0 + grid.rows // 2, col0=grid.col0 + grid.cols // 2, rows=1, cols=1
+    )
+    with np.errstate(invalid="ignore"):
+        true_m = math.sqrt(pixel_area_km2(middle)[0, 0]) * 1000
+    if not true_m > 0:
+        raise InputError.at(
+            project.place("grid.bounds"), f"they lie off the earth in {name}", "Check them"
+        )
+    if abs(true_m / pixel_m - 1) > 0.05:
+        notes.warn(
+            f"{name} is stretched here: a pixel of {pixel_m:g} m is {true_m:.3g} m on the ground."
+        )
+    code = f" ({grid.crs})" if len(grid.crs) < 20 else ""
+    edges = ", ".join(f"{edge:.10g}" for edge in grid.bounds)
+    notes.understood(
+        "grid", f"{grid.cols:,} × {grid.rows:,} pixels of {pixel_m:g} m in {name}{code}"
+    )
+    notes.understood("grid", f"bounds [{edges}]")

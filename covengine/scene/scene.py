@@ -1,0 +1,175 @@
+"""The scene: the output grid, and the ground at any pixel of its lattice."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyproj
+
+from covengine.errors import Notes
+from covengine.inputs.landcover import scheme_file
+from covengine.physics.clutter import Morphology
+from covengine.scene.cache import Recent, load, store
+from covengine.scene.geometry import parse_crs
+from covengine.scene.grid import Grid
+from covengine.scene.layout import choose_grid
+from covengine.scene.mosaic import Mosaic
+from covengine.scene.sites import Reach, check_sites
+from covengine.scene.surface import Ground, Surface, open_surface
+from covengine.scene.survey import check_cover, check_terrain, survey
+from covengine.scene.terrain import Terrain
+from covengine.settings import Project
+from covengine.version import __version__
+
+__all__ = ["Ground", "Reach", "Scene", "open_scene"]
+
+BLOCK = 256
+_BLOCKS_HELD = 512
+"""168 MB."""
+
+
+class Scene:
+    """Threads may share it, and it pickles without its arrays."""
+
+    def __init__(
+        self, grid: Grid, surface: Surface, files: list[Path], cache_folder: Path | None
+    ) -> None:
+        self.grid = grid
+        self.classes = surface.classes
+        self.has_clutter = surface.cover is not None
+        self.files = files
+        self._surface = surface
+        self._folder = cache_folder if _mosaics(surface) else None
+        self._blocks: Recent[Ground] = Recent(_BLOCKS_HELD)
+        self._block_keys: Recent[str] = Recent(1 << 16)
+        self._recipe = _recipe(surface)
+
+    def ground(self, window: Grid) -> Ground:
+        """Heights and classes in any window of the lattice. The arrays are the caller's own."""
+        result = Ground(np.empty(window.shape, np.float32), np.empty(window.shape, np.uint8))
+        for block in window.blocks(BLOCK):
+            if part := block.intersection(window):
+                held = self._blocks.get(block, partial(self._block, block))
+                for target, source in zip(result, held, strict=True):
+                    target[window.slices(part)] = source[block.slices(part)]
+        return result
+
+    def digest(self, window: Grid) -> str:
+        """A key that changes whenever a height or class index in the window may have."""
+        keys = "".join(self._key(block) for block in window.blocks(BLOCK))
+        place = [int(v) for v in (window.row0, window.col0, window.rows, window.cols)]
+        return hashlib.sha256(f"{place}{keys}".encode()).hexdigest()[:32]
+
+    def _key(self, block: Grid) -> str:
+        return self._block_keys.get(block, partial(self._compute_key, block))
+
+    def _compute_key(self, block: Grid) -> str:
+        numbers = block.pixel_size, block.anchor_x, block.anchor_y, block.row0, block.col0
+        digest = hashlib.sha256(f"{self._recipe}{block.crs}{[float(v) for v in numbers]}".encode())
+        for mosaic in _mosaics(self._surface):
+            digest.update(mosaic.fingerprint(_with_surroundings(self._surface, block)))
+        return digest.hexdigest()[:32]
+
+    def _block(self, block: Grid) -> Ground:
+        if self._folder is None:
+            return self._surface.ground(block)
+        path = self._folder / f"{self._key(block)}.ground"
+        data = load(path)
+        if data is not None and len(data) == 5 * block.size:
+            height = np.frombuffer(data, "<f4", block.size)
+            clutter = np.frombuffer(data, np.uint8, offset=height.nbytes)
+            return Ground(height.reshape(block.shape), clutter.reshape(block.shape))
+        ground = self._surface.ground(block)
+        store(path, ground.height_m.astype("<f4").tobytes() + ground.clutter.tobytes())
+        return ground
+
+
+def open_scene(
+    project: Project,
+    reaches: Sequence[Reach],
+    region: Any,
+    notes: Notes,
+    cache_folder: Path | None,
+) -> Scene:
+    """Choose the grid, and check the terrain and land cover against it.
+
+    `region` is all the areas as one shapely geometry in EPSG:4326, or None.
+    """
+    if region is not None and region.is_empty:
+        region = None
+    surface = open_surface(project)
+    for warning in check_sites(surface, reaches):
+        notes.warn(warning)
+    grid = choose_grid(project, surface, reaches, region, notes)
+    view = survey(project, surface, grid, reaches, region)
+    extent = _with_surroundings(surface, _whole_blocks(view.extent))
+    _describe(surface, notes)
+    if surface.cover:
+        surface.cover.check_codes(extent)
+    if isinstance(surface.terrain, Terrain):
+        check_terrain(view, surface.terrain, notes)
+    if surface.cover:
+        check_cover(view, notes)
+    used = [file for mosaic in _mosaics(surface) for _, file, _ in mosaic.files_under(extent)]
+    files = [*(part for file in used for part in file.parts), scheme_file(project)]
+    return Scene(grid, surface, [path for path in dict.fromkeys(files) if path], cache_folder)
+
+
+def _mosaics(surface: Surface) -> list[Mosaic]:
+    return [source for source in (surface.terrain, surface.cover) if isinstance(source, Mosaic)]
+
+
+def _whole_blocks(window: Grid) -> Grid:
+    row, col = window.row0 % BLOCK, window.col0 % BLOCK
+    rows, cols = (-(-count // BLOCK) * BLOCK for count in (window.rows + row, window.cols + col))
+    return window.window(window.row0 - row, window.col0 - col, rows, cols)
+
+
+def _with_surroundings(surface: Surface, window: Grid) -> Grid:
+    return window.padded(surface.cover.surroundings(window)) if surface.cover else window
+
+
+def _recipe(surface: Surface) -> str:
+    """All but the files that decides heights and class indices."""
+    flat = None if isinstance(surface.terrain, Terrain) else surface.terrain
+    water = [clutter.morphology == Morphology.WATER for clutter in surface.classes]
+    codes = [entry.codes for entry in surface.cover.scheme.entries] if surface.cover else None
+    return repr((_program(), flat, surface.missing_is_sea, water, codes))
+
+
+@cache
+def _program() -> str:
+    """The version, and the source itself, since it may be edited under one version."""
+    here = Path(__file__).parent
+    sources = [*here.glob("*.py"), *here.parent.glob("inputs/rasters*.py")]
+    sources += here.parent.glob("inputs/landcover*.py")
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources)))
+    return f"{__version__} {pyproj.proj_version_str} {digest.hexdigest()}"
+
+
+def _describe(surface: Surface, notes: Notes) -> None:
+    if isinstance(surface.terrain, Terrain):
+        _describe_files("terrain", surface.terrain, notes)
+        for unit_m in sorted(set(surface.terrain.units_m.values()) - {1.0}):
+            notes.understood("terrain", f"heights converted at {unit_m:.7g} m to the file's unit")
+    else:
+        notes.understood("terrain", f"flat ground at {surface.terrain:g} m")
+    if surface.cover:
+        _describe_files("land cover", surface.cover, notes)
+        notes.understood("land cover", f"classes of the scheme {surface.cover.scheme.name}")
+    else:
+        notes.understood("land cover", f"none: all ground is {surface.classes[0].morphology.label}")
+
+
+def _describe_files(topic: str, mosaic: Mosaic, notes: Notes) -> None:
+    for sheet in mosaic.sheets:
+        names = list(dict.fromkeys(file.path.name for file, _ in sheet.files))
+        what = names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
+        notes.understood(
+            topic, f"{what}: {sheet.pixel_m:.4g} m pixels, {parse_crs(sheet.crs).name}"
+        )

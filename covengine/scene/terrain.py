@@ -1,0 +1,152 @@
+"""Terrain heights on the lattice."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from covengine.errors import InputError
+from covengine.inputs.rasters import RasterFile
+from covengine.scene.geometry import map_pixels, parse_crs
+from covengine.scene.grid import Grid
+from covengine.scene.mosaic import Mosaic
+from covengine.scene.sheets import Box, Sheet
+from covengine.scene.voids import fill_voids
+
+WIDEST_VOID_M = 5000.0
+_IMPOSSIBLE_M = 12_000.0
+_USUAL_NODATA = (-32768, -32767, -9999, 32767, 65535)
+_ON_A_PIXEL = 1e-6
+_METRES = {
+    **dict.fromkeys(("m", "metre", "meter", "metres", "meters"), 1.0),
+    **dict.fromkeys(("ft", "foot", "feet", "international foot"), 0.3048),
+    **dict.fromkeys(("us survey foot", "us survey feet", "us-ft", "ftus", "foot_us"), 1200 / 3937),
+    **dict.fromkeys(("dm", "decimetre", "decimeter"), 0.1),
+    **dict.fromkeys(("cm", "centimetre", "centimeter"), 0.01),
+    **dict.fromkeys(("mm", "millimetre", "millimeter"), 0.001),
+    "km": 1000.0,
+}
+
+
+def metres_per_height_unit(file: RasterFile) -> float:
+    """By the band's unit, else by the vertical axis of the CRS, else metres."""
+    unit = file.unit.strip().lower()
+    if unit in ("", "unknown", "unspecified"):
+        upward = [axis for axis in parse_crs(file.crs).axis_info if axis.direction == "up"]
+        return upward[0].unit_conversion_factor if upward else 1.0
+    for name in (unit, unit.split()[0]):
+        if name in _METRES:
+            return _METRES[name]
+    raise InputError.at(
+        file.path,
+        f"its values are in '{file.unit}', which is not a known unit of height",
+        "Declare m or ft, for example with gdal_edit -units m",
+    )
+
+
+class Terrain(Mosaic):
+    """Heights in metres, with voids filled."""
+
+    blank = np.float32(np.nan)
+
+    def __init__(self, files: Sequence[RasterFile]) -> None:
+        super().__init__(files)
+        self.units_m = {file.path: metres_per_height_unit(file) for file in files}
+        self._voids: dict[tuple[Sheet, Box], int] = {}
+
+    def is_blank(self, values: np.ndarray) -> np.ndarray:
+        return np.isnan(values)
+
+    def decode(self, file: RasterFile, values: np.ndarray, valid: np.ndarray) -> np.ndarray:
+        unit_m = self.units_m[file.path]
+        with np.errstate(over="ignore", invalid="ignore"):
+            if (file.scale, file.offset, unit_m) == (1, 0, 1):
+                height = values.astype(np.float32)
+            else:
+                scaled = values.astype(np.float64) * file.scale + file.offset
+                height = (scaled * unit_m).astype(np.float32)
+        if not (height.min() > -9000 and height.max() < 9000) or unit_m != 1:
+            valid = valid & (np.abs(height) < _IMPOSSIBLE_M)
+            if file.scale == 1 and unit_m > 0.3:
+                valid &= ~np.isin(values, _USUAL_NODATA)
+        height[~valid] = np.nan
+        return height
+
+    def margin(self, sheet: Sheet) -> int:
+        return int(np.clip(WIDEST_VOID_M / sheet.pixel_m, 8, 256))
+
+    def make_chunk(self, sheet: Sheet, box: Box) -> np.ndarray:
+        height = self.read(sheet, box)
+        voids = np.isnan(height) & _in_files(sheet, box)
+        if voids.any():
+            wide = box.padded(self.margin(sheet))
+            filled = fill_voids(self.read(sheet, wide), _in_files(sheet, wide), self.margin(sheet))
+            height = filled[wide.slices(box)].copy()
+            voids &= ~np.isnan(height)
+        self._voids[sheet, box] = int(np.count_nonzero(voids))
+        return height
+
+    def voids_filled(self, window: Grid) -> int:
+        """Read all that lies under a window, and count the void pixels filled there and nearby."""
+        chunks = list(self.chunks_under(window))
+        for chunk in chunks:
+            if chunk not in self._voids:
+                self.chunk(*chunk)
+        return sum(self._voids[chunk] for chunk in chunks)
+
+    def heights(self, block: Grid) -> np.ndarray:
+        """Bilinear heights at pixel centres; NaN where there is no terrain."""
+        result = np.full(block.size, self.blank)
+        for sheet in self.sheets:
+            wanted = np.isnan(result)
+            if wanted.any() and sheet.boxes_under(block, 0):
+                row, col = (
+                    v.ravel() for v in map_pixels(block, partial(sheet.locate_lattice, block))
+                )
+                values = np.full(block.size, self.blank)
+                for group, box, patch in self.patches(sheet, row, col, 0):
+                    values[group] = _bilinear(patch, row[group] - box.row0, col[group] - box.col0)
+                np.copyto(result, values, where=wanted)
+        return result.reshape(block.shape)
+
+
+def _in_files(sheet: Sheet, box: Box) -> np.ndarray:
+    inside = np.zeros(box.shape, bool)
+    for _, place in sheet.files:
+        if part := place.overlap(box):
+            inside[box.slices(part)] = True
+    return inside
+
+
+def _split(position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Whole and fractional parts. Rounding noise must not move a point off a pixel's centre."""
+    whole = (position + _ON_A_PIXEL).astype(np.int32)
+    fraction = (position - whole).astype(np.float32)
+    fraction[fraction < _ON_A_PIXEL] = 0
+    return whole, fraction
+
+
+def _bilinear(patch: np.ndarray, row: np.ndarray, col: np.ndarray) -> np.ndarray:
+    (top, down), (left, right) = _split(row), _split(col)
+    width, flat = patch.shape[1], patch.ravel()
+    index = (top * width + left).astype(np.intp)
+    corners = [flat[shift:].take(index) for shift in (0, 1, width, width + 1)]
+    upper = corners[0] + right * (corners[1] - corners[0])
+    lower = corners[2] + right * (corners[3] - corners[2])
+    result = upper + down * (lower - upper)
+    edge = np.flatnonzero(np.isnan(result))
+    if edge.size:
+        result[edge] = _at_edge(np.array([c[edge] for c in corners]), down[edge], right[edge])
+    return result
+
+
+def _at_edge(corners: np.ndarray, down: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Interpolate among the corners that have data, if the pixel under the point is one."""
+    up, left = 1 - down, 1 - right
+    known = ~np.isnan(corners)
+    weights = np.array([up * left, up * right, down * left, down * right]) * known
+    under = known[2 * (down >= 0.5) + (right >= 0.5), np.arange(down.size)]
+    total = (np.nan_to_num(corners) * weights).sum(axis=0)
+    return np.where(under, total / np.maximum(weights.sum(axis=0), 0.1), np.nan)
