@@ -1,0 +1,50 @@
+"""Finds the `[reference_network]` keys that could not change any count."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+from covengine.dimensioning.demand import Demand
+from covengine.dimensioning.lte import Design
+from covengine.physics.clutter import Morphology
+from covengine.settings.reference import ReferenceNetwork
+
+
+def idle_keys(
+    settings: ReferenceNetwork, designs: Mapping[Morphology, Design], demand: Demand
+) -> Iterator[tuple[str, str]]:
+    """Each such key, with the reason."""
+    for key in ("sectors", "resource_block_mbps"):
+        if settings.given(key) and not demand.mbps:
+            yield key, "no demand is given"
+    if not settings.use_band_2600 and not any(
+        kind in demand.mbps and settings.of(kind.label).capacity_band is None
+        for kind in (Morphology.URBAN, Morphology.DENSE_URBAN)
+    ):
+        yield "use_band_2600", "no urban or dense_urban demand would be carried on that band"
+    for qci in settings.qci_mbps:
+        if qci not in demand.qcis:
+            yield f"qci_mbps.{qci}", f"no users of QCI {qci} are given"
+    for kind in designs:
+        if settings.of(kind.label).capacity_band and kind not in demand.mbps:
+            yield f"{kind.label}.capacity_band", f"no {kind.label} demand is given"
+    yield from _idle_band_keys(settings, designs, demand)
+
+
+def _idle_band_keys(
+    settings: ReferenceNetwork, designs: Mapping[Morphology, Design], demand: Demand
+) -> Iterator[tuple[str, str]]:
+    for name, band in settings.bands.items():
+        covers = {kind.label for kind, design in designs.items() if design.band == int(name)}
+        carries = any(
+            int(name) in (designs[kind].band, designs[kind].capacity_band) for kind in demand.mbps
+        )
+        if band.frequency_mhz is not None and not covers:
+            yield f"bands.{name}.frequency_mhz", f"no coverage_band is {name}"
+        for label in band.penetration_loss_db:
+            if label not in covers:
+                key = f"bands.{name}.penetration_loss_db.{label}"
+                yield key, f"the {label} coverage_band is not {name}"
+        for key in ("carriers", "resource_blocks"):
+            if getattr(band, key) is not None and not carries:
+                yield f"bands.{name}.{key}", f"band {name} carries no demand"

@@ -1,0 +1,117 @@
+"""The LTE reference network: how many stations an efficient operator needs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from covengine.physics.clutter import Morphology
+from covengine.physics.models.hata import COST_231_ABOVE_MHZ, Variant, hata_line
+from covengine.settings.reference import ReferenceNetwork
+
+
+@dataclass(frozen=True)
+class Band:
+    frequency_mhz: float
+    """Of the uplink."""
+    carriers: int
+    resource_blocks: int
+    """Of all carriers together."""
+    penetration_loss_db: tuple[float, ...]
+    """By morphology."""
+
+
+BANDS = {
+    800: Band(857.0, 1, 50, (0, 3, 8, 12)),
+    1800: Band(1755.0, 2, 150, (3, 8, 12, 17)),
+    2600: Band(2535.0, 2, 175, (8, 12, 17, 22)),
+}
+
+# By morphology: rural, suburban, urban, dense urban.
+_MAST_HEIGHT_M = (50.0, 30.0, 30.0, 30.0)
+_COVERAGE_BAND = (800, 1800, 1800, 1800)
+_CAPACITY_BAND = (1800, 1800, 2600, 2600)
+_OKUMURA_VARIANT: tuple[Variant, ...] = ("open", "suburban", "urban", "dense_urban")
+_COST_231_VARIANT: tuple[Variant, ...] = ("urban", "urban", "urban", "dense_urban")
+
+
+@dataclass(frozen=True)
+class Design:
+    """The reference station of one morphology."""
+
+    band: int
+    frequency_mhz: float
+    mast_height_m: float
+    variant: Variant
+    allowed_loss_db: float
+    radius_km: float
+    station_mbps: float
+    capacity_band: int
+    capacity_station_mbps: float
+
+
+class Count(NamedTuple):
+    for_coverage: int
+    added_for_capacity: int
+
+
+def design_for(settings: ReferenceNetwork, morphology: Morphology) -> Design:
+    """The uplink budget, the radius that it reaches, and what a station carries."""
+    own = settings.of(morphology.label)
+    name = own.coverage_band or _COVERAGE_BAND[morphology]
+    capacity_name = own.capacity_band or (
+        _CAPACITY_BAND[morphology] if settings.use_band_2600 else 1800
+    )
+    band = _band(settings, name)
+    height_m = own.mast_height_m or _MAST_HEIGHT_M[morphology]
+    variants = _COST_231_VARIANT if band.frequency_mhz > COST_231_ABOVE_MHZ else _OKUMURA_VARIANT
+    variant = own.hata_variant or variants[morphology]
+    allowed_loss_db = (
+        settings.terminal_eirp_dbm
+        - settings.station_sensitivity_dbm
+        + settings.station_gain_db
+        - settings.fading_margin_db
+        - band.penetration_loss_db[morphology]
+    )
+    line = hata_line(band.frequency_mhz, height_m, settings.terminal_height_m, variant)
+    return Design(
+        band=name,
+        frequency_mhz=band.frequency_mhz,
+        mast_height_m=height_m,
+        variant=variant,
+        allowed_loss_db=allowed_loss_db,
+        radius_km=line.distance_km(allowed_loss_db),
+        station_mbps=_station_mbps(settings, band),
+        capacity_band=capacity_name,
+        capacity_station_mbps=_station_mbps(settings, _band(settings, capacity_name)),
+    )
+
+
+def count_stations(design: Design, area_km2: float, demand_mbps: float) -> Count:
+    """One station for each hexagon of the area, and more for the demand that those cannot carry."""
+    for_coverage = _round_up(area_km2 / (1.5 * math.sqrt(3) * design.radius_km**2))
+    excess_mbps = max(demand_mbps - for_coverage * design.station_mbps, 0)
+    return Count(for_coverage, _round_up(round(excess_mbps, 6) / design.capacity_station_mbps))
+
+
+def _band(settings: ReferenceNetwork, name: int) -> Band:
+    band = BANDS[name]
+    for key, own in settings.bands.items():
+        if key == str(name):
+            changes = own.model_dump(exclude_none=True)
+            losses_db = list(band.penetration_loss_db)
+            for label, loss_db in own.penetration_loss_db.items():
+                losses_db[Morphology[label.upper()]] = loss_db
+            changes["penetration_loss_db"] = tuple(losses_db)
+            return replace(band, **changes)
+    return band
+
+
+def _station_mbps(settings: ReferenceNetwork, band: Band) -> float:
+    return settings.sectors * band.resource_blocks * settings.resource_block_mbps / band.carriers
+
+
+def _round_up(stations: float) -> int:
+    """A whole number stays itself, even with a rounding error in its last digit."""
+    return math.ceil(stations * (1 - 1e-12))

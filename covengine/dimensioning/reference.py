@@ -1,0 +1,131 @@
+"""The rows of reference_network.csv."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from covengine.dimensioning.demand import Demand, read_demand
+from covengine.dimensioning.effect import idle_keys
+from covengine.dimensioning.lte import Design, count_stations, design_for
+from covengine.errors import InputError, Notes
+from covengine.inputs.areas import Area, listing
+from covengine.physics.clutter import LAND_MORPHOLOGIES, Morphology
+from covengine.settings import Project
+from covengine.statistics.tables import Row, Survey, km2, percent
+
+_PLAUSIBLE_RADIUS_KM = (0.02, 100.0)
+
+
+@dataclass(frozen=True)
+class ReferencePlan:
+    """All that the counts need apart from the measured ground."""
+
+    designs: dict[Morphology, Design]
+    demand: Demand
+
+
+def plan_reference(project: Project, areas: Sequence[Area], notes: Notes) -> ReferencePlan:
+    """Read and check `[reference_network]` and its demand table. It needs no rasters."""
+    settings = project.settings.reference_network
+    designs = {kind: design_for(settings, kind) for kind in LAND_MORPHOLOGIES}
+    demand = read_demand(project, [area.name for area in areas], notes)
+    for kind, design in designs.items():
+        _check_design(project, kind, design, notes)
+        given = demand.mbps.get(kind)
+        load = f"demand {sum(given.values()):,.1f} Mbit/s" if given else "no demand given"
+        notes.understood(
+            "reference network",
+            f"{kind.label}: band {design.band}, allowed loss {design.allowed_loss_db:.1f} dB, "
+            f"radius {design.radius_km:.3f} km, {load}",
+        )
+    for key, reason in idle_keys(settings, designs, demand):
+        raise InputError.at(
+            project.place(f"reference_network.{key}"),
+            f"it has no effect, because {reason}",
+            "Remove it, or give what it applies to",
+        )
+    return ReferencePlan(designs, demand)
+
+
+def reference_rows(plan: ReferencePlan, survey: Survey, notes: Notes) -> list[Row]:
+    """A row for each zone and land morphology. The region is counted from its own totals."""
+    demands = {
+        kind: plan.demand.by_zone(kind, survey.names, [km2(x) for x in survey.area_km2[:, kind]])
+        for kind in plan.designs
+    }
+    rows = [
+        _row(survey, zone, kind, design, demands[kind][zone])
+        for zone in range(len(survey.names))
+        for kind, design in plan.designs.items()
+    ]
+    groundless = [
+        f"{row['morphology']} in '{row['area']}'"
+        for row in rows
+        if row["demand_mbps"] and not row["area_km2"]
+    ]
+    if groundless:
+        notes.warn(
+            "Demand is given where the map has no such ground, and is counted by capacity alone: "
+            f"{listing(groundless)}."
+        )
+    if afloat := survey.sites[0, Morphology.WATER]:
+        notes.warn(
+            f"Sites that the land cover puts on water ({afloat}) are not among the "
+            "existing_sites of reference_network.csv."
+        )
+    return rows
+
+
+def _row(
+    survey: Survey, zone: int, kind: Morphology, design: Design, demand_mbps: float | None
+) -> Row:
+    area_km2 = survey.area_km2[zone, kind]
+    count = count_stations(design, km2(area_km2), demand_mbps or 0.0)
+    loaded = demand_mbps is not None
+    limit = "capacity" if count.added_for_capacity else "coverage"
+    return {
+        "area": survey.names[zone],
+        "morphology": kind.label,
+        "area_km2": km2(area_km2),
+        "covered_percent": percent(survey.covered_km2[zone, kind], area_km2),
+        "existing_sites": int(survey.sites[zone, kind]),
+        "band": design.band,
+        "allowed_loss_db": round(design.allowed_loss_db, 3),
+        "radius_km": round(design.radius_km, 4),
+        "coverage_stations": count.for_coverage,
+        "demand_mbps": None if demand_mbps is None else round(float(demand_mbps), 3),
+        "capacity_band": design.capacity_band if loaded else None,
+        "added_stations": count.added_for_capacity if loaded else None,
+        "stations": sum(count),
+        "limited_by": limit if sum(count) else None,
+    }
+
+
+def _check_design(project: Project, kind: Morphology, design: Design, notes: Notes) -> None:
+    settings = project.settings.reference_network
+    if not settings.use_band_2600 and 2600 in (design.band, design.capacity_band):
+        raise InputError.at(
+            project.place(f"reference_network.{kind.label}"),
+            "it asks for band 2600, but use_band_2600 is false",
+            "Choose another band, or remove use_band_2600",
+        )
+    shortest_km, longest_km = _PLAUSIBLE_RADIUS_KM
+    if not shortest_km <= design.radius_km <= longest_km:
+        raise InputError.at(
+            project.place("reference_network"),
+            f"an allowed loss of {design.allowed_loss_db:.1f} dB gives a {kind.label} radius of "
+            f"{design.radius_km:.3g} km, outside the {shortest_km:g}–{longest_km:g} km that can "
+            "be counted",
+            "Check the budget's lines, their signs and the heights",
+        )
+    for what, value, low, high, unit in (
+        (f"{kind.label} mast height", design.mast_height_m, 30, 200, "m"),
+        ("terminal height", settings.terminal_height_m, 1, 10, "m"),
+        ("frequency", design.frequency_mhz, 150, 2000, "MHz"),
+    ):
+        if not low <= value <= high:
+            notes.warn(
+                f"Reference network: the {what} of {value:g} {unit} is outside Hata's "
+                f"{low}–{high} {unit}, so the radius is extrapolated."
+            )

@@ -1,0 +1,103 @@
+"""Areas as outlines on a grid's lattice. Import it late: it needs shapely.
+
+Coordinates here are (x, y) = (column, row) with pixel corners at whole numbers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyproj
+import shapely
+from shapely import Geometry
+
+from covengine.inputs.areas import Area
+from covengine.inputs.polygons import valid_polygons
+from covengine.scene.geometry import to_lattice
+from covengine.scene.grid import Grid
+
+_STEP_DEG = 0.01
+"""Edges are cut this short, so that they keep their course on the grid to a few centimetres."""
+
+
+def place_areas(areas: Sequence[Area], grid: Grid) -> tuple[list[Geometry], np.ndarray]:
+    """The part of each area on the grid, and the share of the area that this is.
+
+    The first of each is for the union of all areas.
+    """
+    whole = np.array([area.geometry for area in areas])
+    # A projection may fold or fail far from its centre, so only nearby ground goes through it.
+    surroundings = _surroundings(grid)
+    near = _clipped(whole, surroundings)
+    projected = _projected(near, grid)
+    whole, near, projected = (_with_union(shapes) for shapes in (whole, near, projected))
+    frame = shapely.box(grid.col0, grid.row0, grid.col0 + grid.cols, grid.row0 + grid.rows)
+    inside = _clipped(projected, frame)
+    shares = _ratio(shapely.area(inside), shapely.area(projected))
+    shares *= _ratio(_size_on_sphere(near), _size_on_sphere(whole))
+    return list(shapely.orient_polygons(inside)), shares
+
+
+def edges_of(outline: Geometry) -> np.ndarray:
+    """Rows of (x0, y0, x1, y1)."""
+    rings = shapely.get_rings(shapely.get_parts(outline))
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    return np.hstack((points[:-1], points[1:]))[ring[:-1] == ring[1:]]
+
+
+def points_within(
+    outlines: Sequence[Geometry], x: np.ndarray, y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The (outline, point) index pairs where the point lies in the outline or on it."""
+    outline, point = shapely.STRtree(shapely.points(x, y)).query(outlines, predicate="intersects")
+    return outline, point
+
+
+def _surroundings(grid: Grid) -> Geometry:
+    """A box in longitude and latitude that holds the grid with room to spare."""
+    transformer = pyproj.Transformer.from_crs(grid.crs, 4326, always_xy=True)
+    west, south, east, north = transformer.transform_bounds(*grid.bounds, densify_pts=101)
+    if east < west:
+        east += 360
+    spare = 0.05 + 0.02 * (north - south)
+    return shapely.union_all(
+        [
+            shapely.box(west - spare + turn, south - spare, east + spare + turn, north + spare)
+            for turn in (-360, 0, 360)
+        ]
+    )
+
+
+def _clipped(shapes: np.ndarray, frame: Geometry) -> np.ndarray:
+    shapely.prepare(frame)
+    clipped = shapes.copy()
+    for index in np.flatnonzero(~shapely.covers(frame, shapes)):
+        clipped[index] = valid_polygons(shapes[index].intersection(frame))
+    return clipped
+
+
+def _projected(shapes: np.ndarray, grid: Grid) -> np.ndarray:
+    def corners(points: np.ndarray) -> np.ndarray:
+        if not len(points):
+            return points
+        row, col = to_lattice(grid, points[:, 1], points[:, 0])
+        return np.column_stack((col, row)) + 0.5
+
+    projected = shapely.transform(shapely.segmentize(shapes, _STEP_DEG), corners)
+    return np.array([valid_polygons(shape) for shape in projected])
+
+
+def _with_union(shapes: np.ndarray) -> np.ndarray:
+    return np.array([valid_polygons(shapely.union_all(shapes)), *shapes])
+
+
+def _size_on_sphere(shapes: np.ndarray) -> np.ndarray:
+    def equal_area(points: np.ndarray) -> np.ndarray:
+        return np.column_stack((points[:, 0], np.sin(np.radians(points[:, 1]))))
+
+    return shapely.area(shapely.transform(shapes, equal_area))
+
+
+def _ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    return np.divide(part, whole, out=np.zeros_like(part), where=whole > 0)

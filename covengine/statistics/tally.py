@@ -1,0 +1,109 @@
+"""Sums over one tile. They add up with `+`, starting from an empty `Tally()` or `LayerTally()`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from covengine.physics.clutter import Morphology
+from covengine.statistics.zones import TileWeights
+
+NO_TERRAIN = len(Morphology)
+"""The column after the morphologies."""
+COLUMNS = NO_TERRAIN + 1
+
+
+@dataclass(frozen=True)
+class Tally:
+    """A row of sums for each zone or server that occurs, so that a tile's tally stays small."""
+
+    keys: np.ndarray = field(default_factory=lambda: np.empty(0, np.intp))
+    sums: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+
+    def __add__(self, other: Tally) -> Tally:
+        if not len(self.keys) or not len(other.keys):
+            return self if len(self.keys) else other
+        keys, row = np.unique(np.concatenate((self.keys, other.keys)), return_inverse=True)
+        sums = np.zeros((len(keys), self.sums.shape[1]))
+        sums[row[: len(self.keys)]] = self.sums
+        sums[row[len(self.keys) :]] += other.sums
+        return Tally(keys, sums)
+
+    def dense(self, rows: int, columns: int = COLUMNS) -> np.ndarray:
+        """The sums with the key as row number."""
+        table = np.zeros((rows, columns))
+        if len(self.keys):
+            table[self.keys] = self.sums
+        return table
+
+
+@dataclass(frozen=True)
+class LayerTally:
+    """One layer's sums, in km²."""
+
+    covered: Tally = field(default_factory=Tally)
+    """By zone and morphology."""
+    expected: Tally = field(default_factory=Tally)
+    """Area times coverage probability, by zone and morphology."""
+    servers: Tally = field(default_factory=Tally)
+    """By server id: where it is best but the ground is not covered, and where it is covered."""
+
+    def __add__(self, other: LayerTally) -> LayerTally:
+        return LayerTally(
+            self.covered + other.covered,
+            self.expected + other.expected,
+            self.servers + other.servers,
+        )
+
+
+def tally_ground(weights: TileWeights, morphology: np.ndarray, valid: np.ndarray) -> Tally:
+    """Km² by zone and morphology. `valid` is false where there is no terrain."""
+    return _by_zone(weights, _columns(morphology, valid), None)
+
+
+def tally_layer(
+    weights: TileWeights,
+    morphology: np.ndarray,
+    valid: np.ndarray,
+    covered: np.ndarray,
+    probability: np.ndarray | None = None,
+    best_server: np.ndarray | None = None,
+) -> LayerTally:
+    """One layer's sums. A probability of NaN, out of every cell's reach, counts as 0."""
+    columns = _columns(morphology, valid)
+    return LayerTally(
+        _by_zone(weights, columns, covered.ravel()),
+        Tally() if probability is None else _by_zone(weights, columns, np.fmax(probability, 0)),
+        Tally() if best_server is None else _by_server(weights, best_server * valid, covered),
+    )
+
+
+def _columns(morphology: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    columns = morphology if valid.all() else np.where(valid, morphology, NO_TERRAIN)
+    return columns.ravel().astype(np.intp)
+
+
+def _by_zone(weights: TileWeights, columns: np.ndarray, values: np.ndarray | None) -> Tally:
+    """The sum of area times value."""
+    whole, parts = weights.whole_zones, weights.part_zones
+    sums = np.zeros((len(whole) + len(parts), COLUMNS))
+    if len(whole):
+        km2 = weights.pixel_km2 if values is None else weights.pixel_km2 * values.ravel()
+        sums[: len(whole)] = np.bincount(columns, km2, COLUMNS)
+    if len(parts):
+        pixel = weights.entry_pixel
+        km2 = weights.entry_km2 if values is None else weights.entry_km2 * values.ravel()[pixel]
+        bins = weights.entry_part * COLUMNS + columns[pixel]
+        sums[len(whole) :] = np.bincount(bins, km2, len(parts) * COLUMNS).reshape(-1, COLUMNS)
+    return Tally(np.concatenate((whole, parts)), sums)
+
+
+def _by_server(weights: TileWeights, best_server: np.ndarray, covered: np.ndarray) -> Tally:
+    bins = best_server.ravel().astype(np.intp)
+    count = int(bins.max()) + 1
+    bins *= 2
+    bins += covered.ravel()
+    sums = np.bincount(bins, weights.pixel_km2, 2 * count).reshape(count, 2)
+    servers = np.flatnonzero(sums[1:].any(axis=1)) + 1
+    return Tally(servers, sums[servers])

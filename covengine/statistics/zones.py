@@ -1,0 +1,130 @@
+"""The areas on the grid: how much of each pixel's ground belongs to each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from covengine.errors import InputError, Notes
+from covengine.inputs.areas import REGION, Area, listing
+from covengine.scene.geometry import pixel_area_km2, to_lattice
+from covengine.scene.grid import Grid
+from covengine.statistics.fractions import covered_fractions
+
+if TYPE_CHECKING:
+    from shapely import Geometry
+
+WHOLLY_MAPPED = 0.9995
+"""A share of an area that rounds to 100.0 %."""
+
+
+@dataclass(frozen=True)
+class TileWeights:
+    """The ground of one tile, by zone. Pixels are counted row by row through the tile."""
+
+    pixel_km2: np.ndarray
+    """The true area of every pixel."""
+    whole_zones: np.ndarray
+    """The zones that hold the whole tile."""
+    part_zones: np.ndarray
+    """The zones that hold some of it. Each has an entry below for each pixel that it touches."""
+    entry_part: np.ndarray
+    """An index into `part_zones`."""
+    entry_pixel: np.ndarray
+    entry_km2: np.ndarray
+
+
+class Zones:
+    """Zone 0 is the region: the union of the areas, or the grid without any. The areas follow.
+
+    It can be pickled, and `weights` can be called from many threads at once.
+    """
+
+    def __init__(self, areas: Sequence[Area], grid: Grid, notes: Notes) -> None:
+        self.grid = grid
+        self.names = [REGION, *(area.name for area in areas)]
+        self.share_on_grid = np.ones(1)
+        self._outlines: list[Geometry] = []
+        self._edges: list[np.ndarray] = []
+        if areas:
+            from covengine.statistics.outlines import edges_of, place_areas
+
+            self._outlines, self.share_on_grid = place_areas(areas, grid)
+            self._edges = [edges_of(outline) for outline in self._outlines]
+            self._report_outside(notes)
+        self._boxes = np.array([_pixel_box(edges) for edges in self._edges], int).reshape(-1, 4)
+
+    def weights(self, tile: Grid) -> TileWeights:
+        """The weights for a rectangle of the grid."""
+        pixel_km2 = np.broadcast_to(pixel_area_km2(tile), tile.shape).astype(float).ravel()
+        whole, parts = ([] if self._edges else [0]), []
+        pixels, shares = [np.empty(0, np.intp)], [np.empty(0)]
+        for zone, (col0, row0, col1, row1) in self._touching(tile):
+            edges = self._edges[zone] - (col0, row0, col0, row0)
+            fractions = covered_fractions(edges, row1 - row0, col1 - col0)
+            if fractions.shape == tile.shape and fractions.min() == 1:
+                whole.append(zone)
+                continue
+            row, col = np.nonzero(fractions)
+            parts.append(zone)
+            pixels.append((row + (row0 - tile.row0)) * tile.cols + col + (col0 - tile.col0))
+            shares.append(fractions[row, col])
+        pixel = np.concatenate(pixels)
+        return TileWeights(
+            pixel_km2,
+            np.array(whole, np.intp),
+            np.array(parts, np.intp),
+            np.repeat(np.arange(len(parts)), [len(part) for part in pixels[1:]]),
+            pixel,
+            np.concatenate(shares) * pixel_km2[pixel],
+        )
+
+    def locate(self, lat: np.ndarray, lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The (zone, point) index pairs of points in zones. A point off the grid is in none."""
+        grid = self.grid
+        y, x = (np.asarray(position) + 0.5 for position in to_lattice(grid, lat, lon))
+        on_rows = (y >= grid.row0) & (y < grid.row0 + grid.rows)
+        on_grid = np.flatnonzero(on_rows & (x >= grid.col0) & (x < grid.col0 + grid.cols))
+        if not self._outlines:
+            return np.zeros_like(on_grid), on_grid
+        from covengine.statistics.outlines import points_within
+
+        zone, point = points_within(self._outlines, x[on_grid], y[on_grid])
+        return zone, on_grid[point]
+
+    def _touching(self, tile: Grid) -> list[tuple[int, list[int]]]:
+        """The zones whose boxes meet the tile, each with the box that they share."""
+        starts = np.maximum(self._boxes[:, :2], (tile.col0, tile.row0))
+        ends = np.minimum(self._boxes[:, 2:], (tile.col0 + tile.cols, tile.row0 + tile.rows))
+        zones = np.flatnonzero((starts < ends).all(axis=1))
+        return list(zip(zones.tolist(), np.hstack((starts, ends))[zones].tolist(), strict=True))
+
+    def _report_outside(self, notes: Notes) -> None:
+        if self.share_on_grid[0] == 0:
+            raise InputError.at(
+                "inputs.areas",
+                "every area lies outside the map",
+                "Check the file's CRS and the order of longitude and latitude, and grid.bounds",
+            )
+        shares = list(zip(self.names, self.share_on_grid, strict=True))[1:]
+        outside = [name for name, share in shares if share == 0]
+        partly = [
+            f"{name} ({share:.1%} inside)" for name, share in shares if 0 < share < WHOLLY_MAPPED
+        ]
+        if outside:
+            notes.warn(f"Areas that lie outside the map have empty rows: {listing(outside)}.")
+        if partly:
+            notes.warn(
+                "Areas that reach outside the map are measured only inside it, station counts "
+                f"too: {listing(partly)}."
+            )
+
+
+def _pixel_box(edges: np.ndarray) -> tuple[int, ...]:
+    """First column and row, and those after the last."""
+    if not len(edges):
+        return 0, 0, 0, 0
+    return (*np.floor(edges[:, :2].min(axis=0)), *np.ceil(edges[:, :2].max(axis=0)))

@@ -1,0 +1,208 @@
+import tomllib
+
+import numpy as np
+import pytest
+
+from covengine.dimensioning.lte import count_stations, design_for
+from covengine.dimensioning.reference import plan_reference, reference_rows
+from covengine.errors import InputError, Notes
+from covengine.inputs.areas import Area
+from covengine.physics.clutter import LAND_MORPHOLOGIES, Morphology
+from covengine.settings import Project, Settings
+from covengine.settings.reference import ReferenceNetwork
+from covengine.statistics.tables import Survey
+
+REGION_KM2 = (40_000, 500, 200, 20)
+DEMAND = """
+rural.demand_mbps = 2000
+suburban.demand_mbps = 12000
+urban.demand_mbps = 5000
+dense_urban.demand_mbps = 9000
+"""
+
+
+@pytest.fixture
+def count(tmp_path):
+    """Rows for a region that two areas share one to three."""
+
+    def run(toml="", table=None, notes=None, region_km2=REGION_KM2):
+        if table:
+            (tmp_path / "demand.csv").write_text(table)
+            toml += '\ndemand = "demand.csv"'
+        settings = Settings.model_validate(
+            {"inputs": {"sites": "s", "terrain": 0}, "reference_network": tomllib.loads(toml)}
+        )
+        notes = notes or Notes()
+        plan = plan_reference(Project(settings, tmp_path), [Area(n, None) for n in "ab"], notes)
+        km2 = np.outer((1, 0.25, 0.75), (*region_km2, 7, 0))
+        survey = Survey(["all", "a", "b"], km2, km2 / 2, np.ones((3, 6), int))
+        return reference_rows(plan, survey, notes)
+
+    return run
+
+
+def column(rows, key, area="all"):
+    return [row[key] for row in rows if row["area"] == area]
+
+
+def test_worked_radii(count):
+    rows = count()
+    assert column(rows, "allowed_loss_db") == [143.9, 135.9, 131.9, 126.9]
+    rural, *towns = column(rows, "radius_km")
+    assert rural == pytest.approx(29.05, abs=0.005)
+    assert towns == pytest.approx([1.005, 0.774, 0.459], abs=0.0005)
+
+
+def test_worked_rural_radius_at_1800(count):
+    assert count("rural.coverage_band = 1800")[0]["radius_km"] == pytest.approx(1.742, abs=0.0005)
+    printed = count("rural = {coverage_band = 1800, mast_height_m = 30}")
+    assert printed[0]["radius_km"] == pytest.approx(1.39, abs=0.005)
+
+
+def test_worked_counts(count):
+    rows = count(DEMAND)
+    assert column(rows, "band") == [800, 1800, 1800, 1800]
+    assert column(rows, "coverage_stations") == [19, 191, 129, 37]
+    assert column(rows, "capacity_band") == [1800, 1800, 2600, 2600]
+    assert column(rows, "added_stations") == [23, 23, 0, 106]
+    assert column(rows, "stations") == [42, 214, 129, 143]
+    assert column(rows, "limited_by") == ["capacity", "capacity", "coverage", "capacity"]
+    assert column(rows, "covered_percent") == [50] * 4
+
+
+def test_without_band_2600(count):
+    dense = count(DEMAND + "use_band_2600 = false")[3]
+    # (9000 − 37 · 56.25) / 56.25 is 123 exactly.
+    assert (dense["capacity_band"], dense["added_stations"]) == (1800, 123)
+
+
+def test_without_demand_capacity_is_empty(count):
+    rows = count()
+    assert column(rows, "stations") == [19, 191, 129, 37]
+    assert {row[key] for row in rows for key in ("demand_mbps", "added_stations")} == {None}
+
+
+def test_the_region_is_not_the_sum_of_rounded_areas(count):
+    rows = count(region_km2=(100, 0, 0, 0))
+    assert [column(rows, "stations", area)[0] for area in ("all", "a", "b")] == [1, 1, 1]
+    assert column(rows, "stations")[1:] == [0, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("qci", "mbps"), list(enumerate([25, 400, 3000, 3000, 400, 1000, 3000, 1000, 1000], 1))
+)
+def test_users_by_qci_are_shared_by_area(count, qci, mbps):
+    rows = count(f"urban.users.{qci} = 1000")
+    assert [row["demand_mbps"] for row in rows[2::4]] == [mbps, mbps / 4, mbps * 3 / 4]
+
+
+def test_demand_table(count):
+    rows = count(
+        table="Area;Morphology;demand_mbps;users_qci_1;users_qci_9\n"
+        "a;Dense urban;8000,5;;\nb;dense_urban;;20;999\nall;rural;2000;;\n"
+    )
+    assert [row["demand_mbps"] for row in rows[3::4]] == [9000, 8000.5, 999.5]
+    assert column(rows, "added_stations") == [23, None, None, 106]
+    assert column(rows, "demand_mbps", "a")[0] == 500
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ("c,urban,1", "line 2: there is no area 'c'"),
+        ("a,water,1", "not a land morphology"),
+        ("a,urban,-1", "demand_mbps is '-1'"),
+        ("a,urban,lots", "not a number"),
+        ("a,urban,", "no demand"),
+        ("a,urban,1\na,urban,2", "line 3.*already counted"),
+        ("a,urban,1\nall,urban,2", "already counted"),
+    ],
+)
+def test_bad_demand_rows(count, lines, message):
+    with pytest.raises(InputError, match=message):
+        count(table="area,morphology,demand_mbps\n" + lines)
+
+
+def test_demand_on_no_ground_is_reported(count):
+    notes = Notes()
+    rows = count("urban.demand_mbps = 100", notes=notes, region_km2=(1, 0, 0, 0))
+    assert rows[2]["stations"] == 2
+    assert any("no such ground" in warning for warning in notes.warnings)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "terminal_eirp_dbm = 20",
+        "terminal_height_m = 3",
+        "station_sensitivity_dbm = -110",
+        "station_gain_db = 15",
+        "fading_margin_db = 8",
+        "sectors = 6",
+        "resource_block_mbps = 0.1",
+        "bands.800.frequency_mhz = 700",
+        "bands.800.carriers = 2",
+        "bands.2600.resource_blocks = 100",
+        "bands.1800.penetration_loss_db.urban = 0",
+        "urban.mast_height_m = 40",
+        "urban.hata_variant = 'suburban'",
+        "urban.coverage_band = 2600",
+        "dense_urban.capacity_band = 800",
+    ],
+)
+def test_each_setting_changes_the_count(count, line):
+    assert column(count(DEMAND + line), "stations") != [42, 214, 129, 143]
+
+
+def test_qci_rate_can_be_set(count):
+    assert count("rural.users.9 = 10\nqci_mbps.9 = 5")[0]["demand_mbps"] == 50
+
+
+@pytest.mark.parametrize(
+    "toml",
+    [
+        "sectors = 6",
+        "resource_block_mbps = 0.3",
+        "use_band_2600 = false\nrural.demand_mbps = 1",
+        "qci_mbps.1 = 1\nrural.users.2 = 1",
+        "urban.capacity_band = 800",
+        "bands.2600.frequency_mhz = 2500",
+        "bands.800.penetration_loss_db.urban = 5",
+        "bands.2600.carriers = 1\nrural.demand_mbps = 1",
+    ],
+)
+def test_settings_with_no_effect_are_refused(count, toml):
+    with pytest.raises(InputError, match="no effect"):
+        count(toml)
+
+
+@pytest.mark.parametrize(
+    ("toml", "message"),
+    [
+        ("urban = {demand_mbps = 1, users.1 = 5}", "given twice"),
+        ("use_band_2600 = false\nurban.coverage_band = 2600", "asks for band 2600"),
+        ("station_sensitivity_dbm = -55", "radius"),
+    ],
+)
+def test_impossible_settings(count, toml, message):
+    with pytest.raises(InputError, match=message):
+        count(toml)
+
+
+def test_counts_are_enough_and_no_more():
+    rng = np.random.default_rng(2)
+    for kind in LAND_MORPHOLOGIES:
+        design = design_for(ReferenceNetwork(), kind)
+        hexagon_km2 = 6 * np.sqrt(3) / 4 * design.radius_km**2
+        for km2, mbps in 10 ** rng.uniform(-2, 5, (200, 2)):
+            base, added = count_stations(design, km2, mbps)
+            assert (base - 1) * hexagon_km2 < km2 <= base * hexagon_km2
+            carried = base * design.station_mbps + added * design.capacity_station_mbps
+            assert carried >= mbps
+            assert not added or carried - design.capacity_station_mbps < mbps
+
+
+def test_a_station_carries_three_k_t_over_m():
+    rural, dense = (design_for(ReferenceNetwork(), Morphology(kind)) for kind in (0, 3))
+    assert (rural.station_mbps, dense.station_mbps) == (37.5, 56.25)
+    assert dense.capacity_station_mbps == 65.625
