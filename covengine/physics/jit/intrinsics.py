@@ -1,0 +1,90 @@
+"""The few operations that numba does not offer, written in LLVM's own terms."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+
+def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    function = builder.module.declare_intrinsic(
+        "llvm.fmuladd", [a.type], ir.FunctionType(a.type, [a.type] * 3)
+    )
+    return builder.call(function, [a, b, c])
+
+
+@intrinsic
+def _multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+    return a(a, a, a), lambda context, builder, signature, args: _fused(builder, *args)
+
+
+@intrinsic
+def _polynomial(_: Any, x: Any, coefficients: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = [
+            context.cast(builder, value, kind, x)
+            for value, kind in zip(cgutils.unpack_tuple(builder, args[1]), coefficients, strict=True)
+        ]
+        total = values.pop()
+        while values:
+            total = _fused(builder, total, args[0], values.pop())
+        return total
+
+    return x(x, coefficients), emit
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    @intrinsic
+    def convert(_: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.bitcast(args[0], context.get_value_type(target))
+
+        return target(source), emit
+
+    return convert
+
+
+def _pointer_type(kind: Any) -> Any:
+    is_vector = isinstance(kind, types.Array) and kind.ndim == 1 and kind.layout == "C"
+    return types.CPointer(kind.dtype) if is_vector else kind
+
+
+@intrinsic
+def _unchecked(_: Any, holder: Any) -> Any:
+    def strip(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+        if _pointer_type(kind) is kind:
+            return value
+        return context.make_array(kind)(context, builder, value).data
+
+    if isinstance(holder, types.Array):
+        return _pointer_type(holder)(holder), lambda c, b, s, args: strip(c, b, args[0], holder)
+
+    result = types.BaseTuple.from_types([_pointer_type(t) for t in holder], holder.instance_class)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        fields = zip(cgutils.unpack_tuple(builder, args[0]), holder, strict=True)
+        return context.make_tuple(builder, result, [strip(context, builder, *f) for f in fields])
+
+    return result(holder), emit
+
+
+multiply_add: Any = _multiply_add
+"""multiply_add(a, b, c) is a · b + c in the precision of a, fused where the processor can."""
+
+polynomial: Any = _polynomial
+"""polynomial(x, (c0, c1, …)) is c0 + c1 x + … in the precision of x."""
+
+unchecked: Any = _unchecked
+"""A 1-D array, or a named tuple with its 1-D arrays, as bare pointers.
+
+Indexing them skips the test for a negative index. They have no length.
+"""
+
+bits_of: Any = _reinterpret(types.float64, types.int64)
+from_bits: Any = _reinterpret(types.int64, types.float64)
+bits_of_single: Any = _reinterpret(types.float32, types.int32)
+single_from_bits: Any = _reinterpret(types.int32, types.float32)

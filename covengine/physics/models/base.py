@@ -1,0 +1,63 @@
+"""What every path-loss model is given, and what it must do."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from covengine.physics.clutter import ClutterClass
+from covengine.physics.paths.batch import Paths
+from covengine.physics.paths.profile import Survey, Vector
+
+
+@dataclass(frozen=True)
+class Link:
+    """What all the paths from one mast have in common."""
+
+    frequency_mhz: float
+    mast_height_m: float
+    receiver_height_m: float
+    classes: tuple[ClutterClass, ...]
+    longest_path_m: float
+    clutter_gap_m: float = 50.0
+    """The open space around each antenna. The receiver's own clutter stands at this distance, so
+    that results do not move with the pixel size."""
+
+    def by_class(self, value: Callable[[ClutterClass], object]) -> Vector:
+        """A table with a row for each land-cover class."""
+        return np.array([value(kind) for kind in self.classes], float)
+
+
+class Model(ABC):
+    """A formula, bound to one mast. Maps, links and plain profiles all call `evaluate`."""
+
+    terms: ClassVar[tuple[str, ...]]
+    """The names of the rows of `paths.terms_db` that add up to the loss."""
+    flags: ClassVar[tuple[str, ...]] = ()
+    """What each bit of `paths.flags` says about a path."""
+    ray_spacing_px: ClassVar[float] = 1.0
+    """How far apart the sweep's rays stand at the rim."""
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+
+    @abstractmethod
+    def survey(self, samples: int) -> Survey:
+        """What to find out about profiles of at most this many samples."""
+
+    @abstractmethod
+    def evaluate(self, paths: Paths) -> None:
+        """Fill `paths.terms_db` and `paths.flags`."""
+
+    def cautions(self) -> list[str]:
+        """The ways in which the link itself, and so every path, is outside the model's range."""
+        return []
+
+
+def outside(what: str, value: float, low: float, high: float, unit: str) -> list[str]:
+    """A caution, if the value is outside the range."""
+    return [] if low <= value <= high else [f"{what} outside {low:g}–{high:g} {unit}"]

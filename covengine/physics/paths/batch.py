@@ -1,0 +1,57 @@
+"""A batch of paths from one mast: what the walkers fill and the formulas read.
+
+It is one record of fixed-length arrays. The compiler can then see that no two fields overlap,
+and turns a formula's loop over the batch into vector instructions.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+CAPACITY = 6152
+"""Fits a core's second-level cache. Not a power of two, so that fields do not share cache sets."""
+
+MARKS = 12
+SUMS = 12
+TERMS = 6
+
+PATHS_DTYPE = np.dtype(
+    [
+        ("count", "i8"),
+        ("mast_ground_m", "f8"),
+        ("padding", "f8", 6),
+        # The receiver: its distance over the ground, the ground's height, and its land-cover class.
+        ("distance_m", "f8", CAPACITY),
+        ("ground_m", "f8", CAPACITY),
+        ("clutter", "i4", CAPACITY),
+        # Marks are the points of the profile that matter to the model, such as its horizons.
+        # A survey names their samples (0 for none); the walker reads their distances and heights.
+        ("mark_sample", "i4", (MARKS, CAPACITY)),
+        ("mark_distance_m", "f8", (MARKS, CAPACITY)),
+        ("mark_height_m", "f8", (MARKS, CAPACITY)),
+        # Whole-profile figures, such as the mean height. Each survey names its own.
+        ("sums", "f8", (SUMS, CAPACITY)),
+        # A formula's own intermediate values, then its results: terms that add up to the loss, and
+        # one bit for each way in which the path is outside the model's range.
+        ("work", "f8", (24, CAPACITY)),
+        ("terms_db", "f8", (TERMS, CAPACITY)),
+        ("flags", "i4", CAPACITY),
+        ("loss_db", "f8", CAPACITY),
+        # Where the receiver is: its sample along the ray, its place across it, and its pixel.
+        ("sample", "i4", CAPACITY),
+        ("across", "i4", CAPACITY),
+        ("pixel", "i8", CAPACITY),
+    ]
+)
+
+Paths = Any
+"""A record of `PATHS_DTYPE`, with its fields as attributes."""
+
+NO_MARK_M = -1e7
+"""The height of a mark that names no sample: too low to obstruct anything."""
+
+
+def new_paths() -> Paths:
+    return np.zeros(1, PATHS_DTYPE)[0]

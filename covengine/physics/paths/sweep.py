@@ -1,0 +1,179 @@
+"""The sweep: rays fan out from the mast, and each pixel shares the work of the nearest ray.
+
+The ray only nominates: it says at which samples the horizons and edges lie. Their heights are
+then read on the pixel's own line to the mast, with the pixel's own distance, height and clutter.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from covengine.physics.jit import kernel, step
+from covengine.physics.jit.elementary import larger
+from covengine.physics.jit.intrinsics import unchecked
+from covengine.physics.paths.batch import CAPACITY, NO_MARK_M, Paths
+from covengine.physics.paths.exact import SHORTEST_PATH_M
+from covengine.physics.paths.frame import distance_m
+from covengine.physics.paths.lines import (
+    Heading,
+    Surroundings,
+    between,
+    crossing,
+    flat_index,
+    heading,
+    pixels_along,
+    set_end,
+    trace,
+)
+from covengine.physics.paths.profile import (
+    Profile,
+    Survey,
+    Vector,
+    is_clear_of_antennas,
+    survey_ray,
+)
+
+POSITION_STEPS = 1024
+"""A mast stands on a lattice of this many steps to a pixel, and the borders between rays are
+binary fractions too. Their products are then exact, so each pixel falls to exactly one ray."""
+_NUDGE = 2.0**-32
+
+
+class Fan(NamedTuple):
+    """The rays of each quarter, and the pixels that they must fill."""
+
+    borders: Vector
+    """Slopes from −1 to 1. Each ray serves the pixels between two neighbours."""
+    radius_m: float
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+    @property
+    def rays(self) -> int:
+        return 4 * (self.borders.size - 1)
+
+
+def ray_borders(radius_px: float, spacing_px: float) -> Vector:
+    """Borders that stand `spacing_px` apart along a column, where they meet the circle."""
+    limit = math.asinh(1)
+    count = max(math.ceil(2 * limit * radius_px / spacing_px), 32)
+    return np.round(np.sinh(np.linspace(-limit, limit, count + 1)) * 2**20) / 2**20
+
+
+@step
+def _offsets(way: Heading, along: float, across: float) -> tuple[float, float]:
+    """Rows and columns from the mast."""
+    return (across, way.sign * along) if way.along_cols else (way.sign * along, across)
+
+
+@step
+def _claim_pixels(fan: Fan, way: Heading, ray: int, rays: int, begin: int, end: int, paths: Paths) -> int:
+    """List this ray's pixels in samples `begin` to `end`, as far as the batch has room.
+
+    The result is the first sample left over.
+    """
+    low, high = fan.borders[ray], fan.borders[ray + 1]
+    # Pixels on the diagonals belong to the quarters that run along columns.
+    outward = _NUDGE if way.along_cols else -_NUDGE
+    low_start = way.mast_across - (outward if ray == 0 else 0.0)
+    high_start = way.mast_across + (outward if ray == rays - 1 else 0.0)
+    least, most = (fan.top, fan.bottom) if way.along_cols else (fan.left, fan.right)
+    widest = int((high - low) * pixels_along(way, end) + 1e-6) + 1
+    slot, sample = paths.count, begin
+    samples, places = unchecked(paths.sample), unchecked(paths.across)
+    while sample <= end and slot + widest <= CAPACITY:
+        along = pixels_along(way, sample)
+        across = max(math.ceil(low_start + low * along), least)
+        stop = min(math.ceil(high_start + high * along), most)
+        for _ in range(widest):
+            samples[slot], places[slot] = sample, across
+            slot += across < stop
+            across += 1
+        sample += 1
+    paths.count = slot
+    return sample
+
+
+@step
+def _measure(survey: Survey, around: Surroundings, way: Heading, paths: Paths, first: int) -> None:
+    """Read each new pixel, and the samples nominated for it, on its own line to the mast."""
+    for slot in range(max(first, 0), paths.count):
+        along = pixels_along(way, paths.sample[slot])
+        across = paths.across[slot] - way.mast_across
+        down, right = _offsets(way, along, across)
+        path_m = larger(distance_m(around.frame, down, right), SHORTEST_PATH_M)
+        pixel = flat_index(way, paths.sample[slot], paths.across[slot])
+        paths.pixel[slot] = pixel
+        paths.distance_m[slot] = path_m
+        paths.ground_m[slot] = around.ground_m[pixel]
+        paths.clutter[slot] = around.clutter[pixel]
+        share_of_path = 1.0 / along
+        slope, step_m = across * share_of_path, path_m * share_of_path
+        for mark in range(survey.marks):
+            sample = paths.mark_sample[mark, slot]
+            index, share = crossing(way, slope, max(sample, 1))
+            mark_m = pixels_along(way, sample) * step_m
+            on_surface = ((survey.surface_marks >> mark) & 1) & is_clear_of_antennas(
+                survey, mark_m, path_m
+            )
+            raster = around.surface_m if on_surface else around.ground_m
+            height_m = between(raster, index, way.across_stride, share)
+            paths.mark_distance_m[mark, slot] = mark_m if sample else 0.5 * path_m
+            paths.mark_height_m[mark, slot] = height_m if sample else NO_MARK_M
+
+
+@step
+def _samples_in_window(fan: Fan, way: Heading) -> tuple[int, int]:
+    least, most = (fan.left, fan.right - 1) if way.along_cols else (fan.top, fan.bottom - 1)
+    near, far = (least, most) if way.sign > 0 else (most, least)
+    return max(way.sign * (near - way.start) + 1, 1), way.sign * (far - way.start) + 1
+
+
+@kernel
+def walk_rays(
+    survey: Survey,
+    around: Surroundings,
+    fan: Fan,
+    ray: int,
+    resume_sample: int,
+    profile: Profile,
+    paths: Paths,
+) -> tuple[int, int]:
+    """Fill the batch, going on from a ray and a sample of it. The result is where to go on next.
+
+    It leaves out the pixel that the mast stands in, and may include a few beyond the radius.
+    """
+    plan, raster, line = unchecked(survey), unchecked(around), unchecked(profile)
+    rays = fan.borders.size - 1
+    set_end(raster, around.mast_row, around.mast_col, line, 0)
+    paths.mast_ground_m = line.ground_m[0]
+    paths.count = 0
+    while ray < 4 * rays:
+        quarter, nth = ray // rays, ray % rays
+        way = heading(raster, quarter < 2, 1 - 2 * (quarter & 1))
+        slope = 0.5 * (fan.borders[nth] + fan.borders[nth + 1])
+        down, right = _offsets(way, 1.0, slope)
+        reach = fan.radius_m / distance_m(around.frame, down, right)
+        for _ in range(3):  # The scale at the rim is not quite the scale at the mast.
+            reach *= fan.radius_m / distance_m(around.frame, down * reach, right * reach)
+        begin, end = _samples_in_window(fan, way)
+        end = min(end, int(reach) + 3)
+        first = paths.count
+        left_over = _claim_pixels(fan, way, nth, rays, max(begin, resume_sample), end, paths)
+        if left_over <= end and first > 0:
+            paths.count = first
+            return ray, resume_sample
+        if paths.count > first:
+            last = paths.sample[paths.count - 1]
+            trace(plan, raster, way, slope, fan.radius_m / reach, last, line)
+            survey_ray(plan, line, paths, first, paths.count)
+            _measure(plan, raster, way, paths, first)
+        if left_over <= end:
+            return ray, left_over
+        ray, resume_sample = ray + 1, 0
+    return ray, 0

@@ -1,0 +1,194 @@
+"""A model and a walker together: the loss to every pixel of a window, to points, or on a profile."""
+
+from __future__ import annotations
+
+import math
+import threading
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from covengine.physics.jit import kernel
+from covengine.physics.jit.elementary import clip
+from covengine.physics.jit.intrinsics import unchecked
+from covengine.physics.models.base import Model
+from covengine.physics.paths.batch import CAPACITY, Paths, new_paths
+from covengine.physics.paths.exact import walk_points
+from covengine.physics.paths.frame import Frame, metres_of
+from covengine.physics.paths.lines import Surroundings
+from covengine.physics.paths.profile import Profile, Vector, walk_profile
+from covengine.physics.paths.sweep import POSITION_STEPS, Fan, ray_borders, walk_rays
+from covengine.physics.window import FLAGGED, LARGEST_CODE, OUT_OF_REACH, STEP_DB
+
+Method = Literal["sweep", "exact"]
+
+_local = threading.local()
+
+
+def _batch() -> Paths:
+    """This thread's batch. It is kept, because fresh memory costs more than a small window."""
+    if not hasattr(_local, "paths"):
+        _local.paths = new_paths()
+    return _local.paths
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The loss on some paths, term by term."""
+
+    distance_m: Vector
+    mast_ground_m: float
+    ground_m: Vector
+    clutter: NDArray[np.int32]
+    terms_db: dict[str, Vector]
+    flags: NDArray[np.int32]
+
+    @property
+    def loss_db(self) -> Vector:
+        return np.sum(list(self.terms_db.values()), axis=0)
+
+
+class WindowSummary(NamedTuple):
+    pixels: int
+    """How many are in reach."""
+    flags: int
+    """Every flag that any of them raised."""
+
+
+class Predictor:
+    """One mast's model on the rasters around it."""
+
+    def __init__(
+        self,
+        model: Model,
+        ground_m: NDArray[np.float32],
+        clutter: NDArray[np.uint8],
+        mast: tuple[float, float],
+        frame: Frame,
+    ) -> None:
+        """`mast` is a row and a column; the rasters reach at least a pixel beyond it."""
+        self._model = model
+        samples = max(ground_m.shape) + 2
+        self._survey, self._profile = model.survey(samples), Profile.empty(samples)
+        self._offset_db = model.link.by_class(lambda kind: kind.loss_db)
+        ground_m, clutter = np.array(ground_m, np.float32), np.array(clutter, np.uint8)
+        surface_m = ground_m
+        if self._survey.surface_marks:
+            heights_m = model.link.by_class(lambda kind: kind.height_m).astype(np.float32)
+            surface_m = ground_m + heights_m.take(clutter) if heights_m.any() else ground_m
+        row, col = (round(value * POSITION_STEPS) / POSITION_STEPS for value in mast)
+        self._around = Surroundings(
+            ground_m.ravel(), surface_m.ravel(), clutter.ravel(), *ground_m.shape, row, col, frame
+        )
+
+    def window(
+        self, rows: slice, cols: slice, radius_m: float, method: Method
+    ) -> tuple[NDArray[np.uint16], WindowSummary]:
+        """The coded loss (see `window.py`) of these pixels, which keep off the rasters' rim."""
+        around, paths = self._around, _batch()
+        codes = np.full(around.ground_m.size, OUT_OF_REACH, np.uint16)
+        flags = 0
+
+        def store() -> None:
+            nonlocal flags
+            self._model.evaluate(paths)
+            flags |= _store(len(self._model.terms), self._offset_db, float(radius_m), paths, codes)
+
+        if method == "sweep":
+            borders = ray_borders(radius_m / _pixel_m(around.frame), self._model.ray_spacing_px)
+            fan = Fan(borders, float(radius_m), rows.start, cols.start, rows.stop, cols.stop)
+            ray = sample = 0
+            while ray < fan.rays:
+                ray, sample = walk_rays(self._survey, around, fan, ray, sample, self._profile, paths)
+                store()
+            own = np.array([round(around.mast_row) * around.cols + round(around.mast_col)])
+            pixels = [own]
+        else:
+            pixels = self._pixels_near(rows, cols, radius_m)
+        for chunk in pixels:
+            self._walk(*(part.astype(float) for part in np.divmod(chunk, around.cols)))
+            paths["pixel"][: chunk.size] = chunk
+            store()
+        window = np.ascontiguousarray(codes.reshape(around.rows, around.cols)[rows, cols])
+        return window, WindowSummary(int(np.count_nonzero(window != OUT_OF_REACH)), flags)
+
+    def _pixels_near(self, rows: slice, cols: slice, radius_m: float) -> list[NDArray[np.int64]]:
+        around = self._around
+        row, col = np.ogrid[rows, cols]
+        down, right = row - around.mast_row, col - around.mast_col
+        east_m, north_m = (metres_of(q, down, right) for q in around.frame)
+        pixels = (row * around.cols + col)[np.hypot(east_m, north_m) <= radius_m + 1]
+        return [pixels[start : start + CAPACITY] for start in range(0, pixels.size, CAPACITY)]
+
+    def _walk(self, rows: Vector, cols: Vector) -> int:
+        return walk_points(self._survey, self._around, rows, cols, self._profile, _batch())
+
+    def points(self, rows: Vector, cols: Vector) -> Prediction:
+        """The loss to points anywhere between the rasters' pixel centres."""
+        parts = []
+        for start in range(0, len(rows), CAPACITY):
+            chunk = slice(start, start + CAPACITY)
+            self._walk(np.array(rows[chunk], float), np.array(cols[chunk], float))
+            parts.append(_evaluate(self._model, _batch()))
+        return _joined(parts)
+
+    def profile(self, row: float, col: float) -> Profile:
+        """The samples that the exact walker takes on its way to a point."""
+        last = self._walk(np.array([row], float), np.array([col], float))
+        return Profile(*(array[: last + 1].copy() for array in self._profile))  # type: ignore[arg-type]
+
+
+def along_profile(model: Model, profile: Profile, ends: NDArray[np.int64]) -> Prediction:
+    """The loss to receivers at the given samples of one profile."""
+    survey, parts = model.survey(profile.distance_m.size), []
+    for start in range(0, len(ends), CAPACITY):
+        walk_profile(survey, profile, np.array(ends[start : start + CAPACITY], np.int64), _batch())
+        parts.append(_evaluate(model, _batch()))
+    return _joined(parts)
+
+
+def _pixel_m(frame: Frame) -> float:
+    """The shorter side of a pixel at the mast."""
+    return min(math.hypot(frame.east[axis], frame.north[axis]) for axis in (0, 1))
+
+
+def _evaluate(model: Model, paths: Paths) -> Prediction:
+    model.evaluate(paths)
+    distance_m, ground_m, clutter, flags = (
+        paths[name][: paths["count"]].copy() for name in ("distance_m", "ground_m", "clutter", "flags")
+    )
+    terms_db = {name: paths["terms_db"][i, : flags.size].copy() for i, name in enumerate(model.terms)}
+    terms_db["land_cover"] = model.link.by_class(lambda kind: kind.loss_db)[clutter]
+    return Prediction(distance_m, float(paths["mast_ground_m"]), ground_m, clutter, terms_db, flags)
+
+
+def _joined(parts: list[Prediction]) -> Prediction:
+    return Prediction(
+        np.concatenate([part.distance_m for part in parts]),
+        parts[0].mast_ground_m,
+        np.concatenate([part.ground_m for part in parts]),
+        np.concatenate([part.clutter for part in parts]),
+        {name: np.concatenate([p.terms_db[name] for p in parts]) for name in parts[0].terms_db},
+        np.concatenate([part.flags for part in parts]),
+    )
+
+
+@kernel
+def _store(
+    terms: int, offset_db: Vector, radius_m: float, paths: Paths, codes: NDArray[np.uint16]
+) -> int:
+    """Add up the terms and write each pixel that is in reach. The result is all their flags."""
+    offsets, pixels, flags = unchecked(offset_db), unchecked(codes), 0
+    for i in range(paths.count):
+        paths.loss_db[i] = offsets[paths.clutter[i]]
+    for term in range(terms):
+        for i in range(paths.count):
+            paths.loss_db[i] += paths.terms_db[term, i]
+    for i in range(paths.count):
+        if paths.distance_m[i] <= radius_m:
+            code = int(clip(paths.loss_db[i] * (1 / STEP_DB) + 0.5, 0.0, float(LARGEST_CODE)))
+            pixels[paths.pixel[i]] = code + (FLAGGED if paths.flags[i] else 0)
+            flags |= paths.flags[i]
+    return flags
