@@ -32,7 +32,7 @@ from covengine.errors import InputError
 STATE_FOLDER = ".covengine"
 _SIDECARS = (".aux.xml", ".ovr")
 _DISK_TROUBLE = (errno.ENOSPC, errno.EDQUOT, errno.EIO)
-_MOVE_IT = "Move or rename it, or choose another output folder with --out"
+_MOVE_IT = "Move or rename it, or choose another output folder"
 
 
 class Stamp(NamedTuple):
@@ -67,12 +67,13 @@ Manifest = dict[str, Stamp]
 class Publication:
     """Within `with`, write the new set under `staging`, then `commit()`. `scratch` is free to use.
 
-    Leaving without a commit keeps the previous set.
+    Leaving without a commit keeps the previous set. Sets with different `state_folder`s can share
+    a folder, and each treats the other's files as the user's.
     """
 
-    def __init__(self, out_dir: Path) -> None:
+    def __init__(self, out_dir: Path, state_folder: str = STATE_FOLDER) -> None:
         self.out_dir = Path(out_dir).absolute()
-        self.state = self.out_dir / STATE_FOLDER
+        self.state = self.out_dir / state_folder
         self.staging = self.state / "staging"
         self.scratch = self.state / "scratch"
         self._old = self.state / "old"
@@ -144,13 +145,13 @@ class Publication:
             raise InputError.at(
                 self.out_dir,
                 "another run is writing to this folder",
-                "Wait for it to end, or choose another output folder with --out",
+                "Wait for it to end, or choose another output folder",
             ) from None
         except OSError as error:
             raise InputError.at(
                 self.out_dir,
                 f"cannot be used as the output folder ({error.strerror})",
-                "Choose a folder that you can write to with --out",
+                "Choose a folder that you can write to",
             ) from None
 
     def _check_folders(self, name: str) -> None:
@@ -166,10 +167,10 @@ class Publication:
         if not os.path.lexists(path):
             return
         if name not in previous:
-            cause = "covengine did not write this file, and a result would replace it"
+            cause = "covengine did not write this file and will not replace it"
             raise InputError.at(path, cause, _MOVE_IT)
         if not previous[name].matches(path):
-            cause = "was changed after covengine wrote it, and a new result would replace it"
+            cause = "was changed after covengine wrote it and will not be replaced"
             raise InputError.at(path, cause, _MOVE_IT)
 
     def _owned(self) -> list[str]:

@@ -48,7 +48,6 @@ def read_csv(path: Path, text_columns: Collection[str] = ()) -> pd.DataFrame:
             keep_default_na=False,
             na_values=[""],
             skip_blank_lines=False,
-            float_precision="round_trip",
         ).rename(columns=_unguarded)
     except pd.errors.EmptyDataError:
         return pd.DataFrame()

@@ -160,7 +160,7 @@ def test_an_interruption_at_any_step_leaves_a_whole_set(
         if links or not lasting:
             assert left in whole, step
         with Publication(out):
-            assert visible(out) in ([left] if left in whole else whole), step
+            assert visible(out) in ([left] if links else whole), step
             assert not has_links(out)
             outcomes.add(whole.index(visible(out)))
         publish(out, {"last.csv": "last"})

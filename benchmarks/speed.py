@@ -1,0 +1,250 @@
+"""Mast-pixels per CPU-second of covengine, beside SPLAT! on the same terrain.
+
+    python benchmarks/speed.py [--model hata ...] [--masts 100] [--repeats 3]
+
+Terrain: matplotlib's Jacksboro DEM, mirrored out to one SRTM tile. Masts of 30 m at 900 MHz,
+receiver 1.5 m, radius 30 km, 83 m pixels. Times are of whole processes, files in to maps out, with
+compiled code cached and no stored path loss; each is the best of the repeats. SPLAT!'s conversion
+of the terrain to its own format is not counted against it.
+
+Needs Linux or macOS, an idle machine, and `splat` on the PATH (`apt-get install splat`).
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import os
+import platform
+import resource
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib import cbook
+from pyproj import Geod
+
+TILE, TILE_SIDE = "N36W085.hgt", 1201
+CENTRE_LAT, CENTRE_LON = 36.5, -84.5
+MAST_M, RECEIVER_M, FREQUENCY_MHZ, RADIUS_KM, PIXEL_M = 30, 1.5, 900, 30, 83
+# The farthest that a mast may stand from the centre with its circle 1 km inside the tile.
+SPREAD_LAT_DEG, SPREAD_LON_DEG = 0.22, 0.15
+OWN_TERRAIN_MODELS = ("free-space", "p1812", "itm", "p1546")
+COVENGINE = str(Path(sysconfig.get_path("scripts"), "covengine"))
+
+
+class Timing(NamedTuple):
+    cpu_s: float
+    wall_s: float
+
+
+class Result(NamedTuple):
+    pixels: int
+    timing: Timing
+
+    @property
+    def pixels_per_cpu_s(self) -> float:
+        return self.pixels / self.timing.cpu_s
+
+
+class ModelResults(NamedTuple):
+    compile_s: float
+    one_mast: Result
+    one_worker: Result
+    two_workers: Result
+
+
+def timed(command: Sequence[str], folder: Path, **environment: str) -> Timing:
+    """User plus system time of a process with all its threads and children, and its wall time."""
+    before, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
+    process = subprocess.run(command, cwd=folder, env=os.environ | environment, capture_output=True)
+    wall_s, after = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
+    if process.returncode:
+        sys.exit(f"{' '.join(command)} failed:\n{process.stderr.decode(errors='replace')}")
+    return Timing(after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, wall_s)
+
+
+def best(run: Callable[[], Result], repeats: int) -> Result:
+    results = [run() for _ in range(repeats)]
+    cpu_s, wall_s = zip(*(result.timing for result in results), strict=True)
+    return Result(results[0].pixels, Timing(min(cpu_s), min(wall_s)))
+
+
+def write_terrain(folder: Path) -> None:
+    heights_m = cbook.get_sample_data("jacksboro_fault_dem.npz")["elevation"]
+    missing = [TILE_SIDE - side for side in heights_m.shape]
+    tile = np.pad(heights_m, [(n // 2, n - n // 2) for n in missing], mode="symmetric")
+    tile.astype(">i2").tofile(folder / TILE)
+
+
+def splat_pixels() -> int:
+    """SPLAT! maps the tile's own 3″ points: count those within the radius."""
+    offsets = np.linspace(-0.5, 0.5, TILE_SIDE)
+    lon, lat = np.meshgrid(CENTRE_LON + offsets, CENTRE_LAT + offsets)
+    centre = np.full_like(lon, CENTRE_LON), np.full_like(lat, CENTRE_LAT)
+    return int((Geod(ellps="WGS84").inv(*centre, lon, lat)[2] <= 1000 * RADIUS_KM).sum())
+
+
+def measure_splat(folder: Path, repeats: int) -> Result:
+    (folder / "tx.qth").write_text(f"tx\n{CENTRE_LAT}\n{-CENTRE_LON}\n{MAST_M} meters\n")
+    # Permittivity, conductivity, N0, frequency, climate, polarization, situations, time.
+    (folder / "tx.lrp").write_text(f"15\n0.005\n301\n{FREQUENCY_MHZ}\n5\n1\n0.5\n0.5\n")
+    timed(["srtm2sdf", "-d", os.devnull, TILE], folder)
+    if not list(folder.glob("*.sdf")):
+        sys.exit("srtm2sdf made no terrain, so SPLAT! would map open sea.")
+    command = f"splat -t tx.qth -L {RECEIVER_M} -R {RADIUS_KM} -metric -olditm -N -ngs -o out.ppm"
+    pixels = splat_pixels()
+    return best(lambda: Result(pixels, timed(command.split(), folder)), repeats)
+
+
+def site_rows(masts: int) -> Iterator[str]:
+    """Three sectors on each mast. The first stands where SPLAT!'s does."""
+    yield "cell_id,site_id,lat,lon,height_m,frequency_mhz,eirp_dbm,azimuth_deg,beamwidth_deg,tilt_deg"
+    offsets = np.random.default_rng(1).uniform(-1, 1, (masts, 2)) * (SPREAD_LAT_DEG, SPREAD_LON_DEG)
+    offsets[0] = 0
+    for mast, (north_deg, east_deg) in enumerate(offsets):
+        place = f"M{mast},{CENTRE_LAT + north_deg:.6f},{CENTRE_LON + east_deg:.6f},{MAST_M}"
+        for azimuth_deg in (0, 120, 240):
+            yield f"M{mast}-{azimuth_deg},{place},{FREQUENCY_MHZ},60,{azimuth_deg},65,2"
+
+
+def write_project(folder: Path, model: str, masts: int) -> Path:
+    project = folder / f"{model}-{masts}.toml"
+    project.with_suffix(".csv").write_text("\n".join(site_rows(masts)) + "\n")
+    diffraction = "" if model in OWN_TERRAIN_MODELS else 'diffraction = "deygout"\n'
+    project.write_text(
+        f'[inputs]\nsites = "{project.stem}.csv"\nterrain = "{TILE}"\n'
+        f"[grid]\nresolution_m = {PIXEL_M}\n"
+        f'[propagation]\nmodel = "{model}"\nradius_km = {RADIUS_KM}\n{diffraction}'
+        f"[receiver]\nheight_m = {RECEIVER_M}\n"
+    )
+    return project
+
+
+def run_covengine(folder: Path, model: str, masts: int, workers: int) -> Result:
+    """One run into a fresh folder, with a compiled-code cache that only this model has used."""
+    project = write_project(folder, model, masts)
+    with tempfile.TemporaryDirectory(dir=folder) as out:
+        command = [COVENGINE, "run", project.name, "--out", out, "--workers", str(workers)]
+        timing = timed(command, folder, COVENGINE_CACHE_DIR=str(folder / f"compiled-{model}"))
+        pixels = json.loads(Path(out, "run.json").read_bytes())["work"]["mast_pixels"]
+    expected = masts * math.pi * (1000 * RADIUS_KM / PIXEL_M) ** 2
+    if not math.isclose(pixels, expected, rel_tol=0.005):
+        sys.exit(f"run.json counts {pixels:,} mast-pixels, but the circles hold {expected:,.0f}.")
+    return Result(pixels, timing)
+
+
+def measure_model(folder: Path, model: str, masts: int, repeats: int) -> ModelResults:
+    def repeated(masts: int, workers: int) -> Result:
+        print(f"{model}: masts {masts}, workers {workers}", file=sys.stderr)
+        return best(lambda: run_covengine(folder, model, masts, workers), repeats)
+
+    print(f"{model}: compiling", file=sys.stderr)
+    first = run_covengine(folder, model, 1, 2)
+    one_mast = repeated(1, 2)
+    compile_s = first.timing.wall_s - one_mast.timing.wall_s
+    return ModelResults(compile_s, one_mast, repeated(masts, 1), repeated(masts, 2))
+
+
+def hardware() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return (
+        f"{next(names, platform.machine())}, {cores} cores, {platform.system()}, "
+        f"Python {platform.python_version()}, numba {version('numba')}"
+    )
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def speed_table(splat: Result | None, models: dict[str, ModelResults], masts: int) -> str:
+    runs = [("SPLAT!, ITM", 1, 1, splat)] if splat else []
+    for model, results in models.items():
+        name = f"covengine, {model}{'' if model in OWN_TERRAIN_MODELS else ' + deygout'}"
+        runs += [
+            (name, 1, 2, results.one_mast),
+            (name, masts, 1, results.one_worker),
+            (name, masts, 2, results.two_workers),
+        ]
+    header = "program,masts,workers,mast-pixels,CPU s,wall s,pixels per CPU-second,× SPLAT!"
+    rows = [
+        [
+            name,
+            f"{count}",
+            f"{workers}",
+            f"{result.pixels:,}",
+            *(f"{seconds:.2f}" for seconds in result.timing),
+            f"{round(result.pixels_per_cpu_s, -3):,.0f}",
+            f"{result.pixels_per_cpu_s / splat.pixels_per_cpu_s:.1f}" if splat else "–",
+        ]
+        for name, count, workers, result in runs
+    ]
+    return table(header.split(","), rows)
+
+
+def waiting_table(splat: Result | None, models: dict[str, ModelResults]) -> str:
+    header = ["model", "2 workers against 1", "one mast's wall time ÷ SPLAT!'s", "first compile, s"]
+    rows = [
+        [
+            model,
+            f"{results.one_worker.timing.wall_s / results.two_workers.timing.wall_s:.2f}×",
+            f"{results.one_mast.timing.wall_s / splat.timing.wall_s:.2f}" if splat else "–",
+            f"{results.compile_s:.0f}",
+        ]
+        for model, results in models.items()
+    ]
+    return table(header, rows)
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--model", nargs="*", default=["hata"], help="none: time SPLAT! alone")
+    parser.add_argument("--masts", type=int, default=100)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="work in this new folder")
+    arguments = parser.parse_args()
+    if min(arguments.masts, arguments.repeats) < 1:
+        parser.error("--masts and --repeats must be at least 1")
+    if arguments.keep and arguments.keep.exists():
+        parser.error(f"{arguments.keep} exists already")
+    return arguments
+
+
+def report(folder: Path, model_names: list[str], masts: int, repeats: int) -> None:
+    write_terrain(folder)
+    splat = measure_splat(folder, repeats) if shutil.which("splat") else None
+    if splat is None:
+        print("No ratios: SPLAT! is not installed (apt-get install splat).", file=sys.stderr)
+    models = {model: measure_model(folder, model, masts, repeats) for model in model_names}
+    print(f"{hardware()}; best of {repeats}.\n\n{speed_table(splat, models, masts)}")
+    if models:
+        help_s = min(timed([COVENGINE, "--help"], folder).wall_s for _ in range(repeats))
+        print(f"{waiting_table(splat, models)}\n`covengine --help`: {help_s:.2f} s.")
+
+
+def main() -> None:
+    arguments = parse_arguments()
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(arguments.keep or temporary).resolve()
+        folder.mkdir(parents=True, exist_ok=True)
+        report(folder, arguments.model, arguments.masts, arguments.repeats)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,60 @@
+"""Synthetic districts that tile the county."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+
+import numpy as np
+import shapely
+from shapely import affinity
+from shapely.geometry import mapping
+from shapely.geometry.polygon import orient
+
+from covengine.demo.county import VALLEY_BEARING_DEG, County, lon_lat
+
+# Each takes the ground outside the town that is nearest to its point.
+_COUNTRY_KM = {
+    "Upper valley": (5.5, 3.5),
+    "Northern plateau": (-3.5, 7.0),
+    "North-western hills": (-15.0, 6.0),
+    "Western mountains": (-13.5, -8.5),
+    "Lakeside": (3.5, -4.0),
+    "Southern lowland": (2.5, -13.0),
+}
+
+
+def write_districts(path: Path, county: County) -> None:
+    features = [
+        {"type": "Feature", "properties": {"name": name}, "geometry": mapping(_in_degrees(shape))}
+        for name, shape in _districts(county).items()
+    ]
+    collection = {"type": "FeatureCollection", "name": "Synthetic districts", "features": features}
+    path.write_text(json.dumps(collection), encoding="utf-8")
+
+
+def _districts(county: County) -> dict[str, shapely.Polygon]:
+    outline = shapely.box(*county.bounds_km)
+    centre, town = _oval(2.6, 1.3), _oval(4.7, 2.3)
+    districts = {"Town centre": centre, "Town suburbs": town - centre}
+    cells = shapely.voronoi_polygons(
+        shapely.MultiPoint(list(_COUNTRY_KM.values())), extend_to=outline
+    )
+    for name, point in _COUNTRY_KM.items():
+        cell = next(cell for cell in cells.geoms if cell.contains(shapely.Point(point)))
+        districts[name] = (cell & outline) - town
+    return districts
+
+
+def _oval(along_km: float, across_km: float) -> shapely.Polygon:
+    oval = affinity.scale(shapely.Point(0, 0).buffer(1, quad_segs=3), across_km, along_km)
+    return affinity.rotate(oval, -VALLEY_BEARING_DEG)
+
+
+def _in_degrees(shape: shapely.Polygon) -> shapely.Polygon:
+    """Short sides keep neighbours' borders together in any projection."""
+    return orient(
+        shapely.transform(
+            shape.segmentize(1.0), lambda points: np.array([lon_lat(*point) for point in points])
+        )
+    )
