@@ -32,9 +32,9 @@ def explain(
 ) -> InputError:
     """One error with a line for each bad key."""
     findings: dict[Key, list[tuple[Mapping[str, Any], Any]]] = {}
-    for finding in error.errors():
-        key, annotation = _locate(root, tables, finding["loc"])
-        findings.setdefault(key, []).append((finding, annotation))
+    for details in error.errors():
+        key, annotation = _locate(root, tables, details["loc"])
+        findings.setdefault(key, []).append((details, annotation))
     lines = []
     for key, found in findings.items():
         # A union reports once for each member. What it says of a value's own type matters most.

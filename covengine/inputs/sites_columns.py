@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from covengine.inputs.antennas_msi import DIPOLE_GAIN_DBI
+from covengine.inputs.text import plain_letters
 
 Units = Mapping[str, Callable[[float], float]]
 
@@ -125,7 +126,7 @@ class Reading:
 
 def words(title: str) -> list[str]:
     """A title's words in lower case, whether punctuation or capitals part them."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", title).replace("%", " percent")
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain_letters(title)).replace("%", " percent")
     return re.findall(r"[^\W_]+", spaced.lower())
 
 

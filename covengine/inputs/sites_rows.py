@@ -133,10 +133,11 @@ def read_rows(
 ) -> list[SiteRow]:
     """The rows whose every value is good. The others' faults go to `findings`."""
     rows = [SiteRow(row.line, {}, defaults, findings) for row in table.rows]
+    numbers = table.only([index for index, found in readings.items() if found.column.units])
     bad_lines = set()
     for index, reading in readings.items():
         texts = [row.values[index] for row in table.rows]
-        values = {text: _value(table, reading, text) for text in set(texts)}
+        values = {text: _value(numbers, reading, text) for text in set(texts)}
         for row, text in zip(rows, texts, strict=True):
             value = values[text]
             if isinstance(value, Fault):

@@ -8,6 +8,7 @@ from typing import Any, get_args
 
 from covengine.errors import suggestion
 from covengine.inputs.sites_columns import Reading
+from covengine.inputs.text import plain_letters
 from covengine.network import Technology
 
 _TECHNOLOGIES = {
@@ -40,7 +41,8 @@ def parse(reading: Reading, text: str, number: Callable[[str], float]) -> Any:
     """The value that a text stands for, in the column's own unit."""
     if reading.column.units:
         return _quantity(reading, text, number)
-    return _PARSERS.get(reading.column.name, str)(text)
+    parser = _PARSERS.get(reading.column.name)
+    return parser(plain_letters(text)) if parser else text
 
 
 def _quantity(reading: Reading, text: str, number: Callable[[str], float]) -> float:
@@ -49,14 +51,17 @@ def _quantity(reading: Reading, text: str, number: Callable[[str], float]) -> fl
         written = _UNIT_SIGNS.get(found[2], found[2].lower())
         if written in column.units:
             digits, unit = found[1], written
+    if text.strip("()[]").lower() in column.units:
+        raise Fault("this row holds units", "Remove it, and name them in the header, like height_m")
     try:
         value = reading.convert(number(digits), unit)
     except ValueError as error:
         raise Fault(f"in {reading.title}, {error}", "Write a plain number, like 12.5") from None
     low, high = column.limits
     if not low <= value <= high:
+        own_unit = "" if reading.title == column.name else f" as {column.name}"
         raise Fault(
-            f"{reading.title} is {text}, but {column.name} must be from {low:g} to {high:g}",
+            f"{reading.title} is {text}, outside {low:g} to {high:g}{own_unit}",
             _RANGE_REMEDIES.get(column.name, "Check the value, its sign and its unit"),
         )
     return value

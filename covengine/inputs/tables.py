@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from covengine.errors import InputError
-from covengine.inputs.text import composed, read_text
+from covengine.inputs.text import composed, plain_letters, read_text
 
 _SEPARATORS = "\t;,|"
 _SAMPLE_ROWS = 40
@@ -48,7 +48,7 @@ class Table:
         Whether "1,960" holds a decimal mark or a thousands mark is told by the table's other
         numbers.
         """
-        plain = text.strip().replace("−", "-").replace("–", "-")
+        plain = plain_letters(text).strip().replace("−", "-").replace("–", "-")
         if either := _EITHER_MARK.fullmatch(plain):
             if not self._is_decimal_mark(either[1], text):
                 plain = plain.replace(either[1], "")
@@ -61,6 +61,11 @@ class Table:
         if not math.isfinite(value) or "_" in plain:
             raise ValueError(f"'{text}' is not a number")
         return value
+
+    def only(self, columns: list[int]) -> Table:
+        """Some of the columns, by position, so that the others have no say in `number`."""
+        rows = [Row(row.line, [row.values[index] for index in columns]) for row in self.rows]
+        return Table(self.name, [self.header[index] for index in columns], rows)
 
     def _is_decimal_mark(self, mark: str, text: str) -> bool:
         points, commas = self._decimal_marks.count("."), self._decimal_marks.count(",")
@@ -98,13 +103,22 @@ def _split(name: str, text: str, separator: str) -> Iterator[Row]:
             values = [value.strip() for value in fields]
             if values == ["\0"]:
                 return
-            if values and values[-1].endswith("\0"):
+            if values and (
+                values[-1].endswith("\0")
+                or (reader.line_num > line and _swallows_rows(values, separator))
+            ):
                 raise InputError.at(f"{name}, line {line}", *unclosed)
             if any(values) and not (values[0].startswith("#") and not any(values[1:])):
                 yield Row(line, values)
             line = reader.line_num + 1
     except csv.Error:
         raise InputError.at(f"{name}, line {line}", *unclosed) from None
+
+
+def _swallows_rows(values: list[str], separator: str) -> bool:
+    """Whether a value runs over lines as full as rows, as when two stray quotes pair up."""
+    lines = (line for value in values if "\n" in value for line in value.split("\n"))
+    return any(line.count(separator) >= max(len(values) - 1, 3) for line in lines)
 
 
 def _fit(name: str, text: str, separator: str) -> tuple[bool, int, int]:

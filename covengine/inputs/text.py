@@ -22,6 +22,10 @@ _BYTE_ORDER_MARKS = (
 )
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
+_ORDINARY = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | dict.fromkeys(
+    (0xA0, 0x2009, 0x202F, 0x3000), ord(" ")
+)
+_SAVE_AS_TEXT = "Save it as a text or CSV file"
 _SET_ENCODING = (
     'Save it as UTF-8, or set inputs.encoding, such as "cp1252" (Western European), '
     '"cp1250" (Central European) or "cp1251" (Cyrillic)'
@@ -29,17 +33,18 @@ _SET_ENCODING = (
 
 
 def read_text(
-    path: Path, *, encoding: str | None = None, errors: str = "strict", remedy: str = _SET_ENCODING
+    path: Path, *, encoding: str | None = None, errors: str = "strict", remedy: str = ""
 ) -> str:
     """A file's text, with "\\n" line ends and no invisible marks.
 
     Unicode is recognized by itself. `encoding` names the code page of a file that is not Unicode;
     code pages are never guessed. `errors="replace"` suits a file whose words do not matter.
+    `remedy` replaces the advice for a file that cannot be decoded.
     """
     data = _read_bytes(path)
     if data.startswith(_WORKBOOK_MARKS):
         raise InputError.at(
-            path.name, "this is a workbook or an archive, not text", "Save it as a text or CSV file"
+            path.name, "this is a workbook or an archive, not text", remedy or _SAVE_AS_TEXT
         )
     codec = _unicode_codec(data) or encoding or "utf-8"
     try:
@@ -47,19 +52,28 @@ def read_text(
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(codec, "replace").count("\n") + 1
         raise InputError.at(
-            f"{path.name}, line {line}", f"the text is not valid {codec.upper()}", remedy
+            f"{path.name}, line {line}",
+            f"the text is not valid {codec.upper()}",
+            remedy or _SET_ENCODING,
         ) from None
     except LookupError:
-        raise InputError.at(path.name, f"the encoding '{codec}' is unknown", remedy) from None
+        raise InputError.at(
+            path.name, f"the encoding '{codec}' is unknown", _SET_ENCODING
+        ) from None
     text = _INVISIBLE.sub("", text).rstrip("\0")
     if "\0" in text:
-        raise InputError.at(path.name, "this is not a text file", "Save it as a text or CSV file")
+        raise InputError.at(path.name, "this is not a text file", remedy or _SAVE_AS_TEXT)
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
 
 def composed(text: str) -> str:
     """The text with each accented letter as one character, so that equal words compare equal."""
     return text if text.isascii() else unicodedata.normalize("NFC", text)
+
+
+def plain_letters(text: str) -> str:
+    """The text with full-width letters and digits, and special spaces, as ordinary ones."""
+    return text if text.isascii() else text.translate(_ORDINARY)
 
 
 def missing_file_remedy(path: Path) -> str:
