@@ -123,6 +123,9 @@ class Cover(Mosaic):
         for group, box, patch in self.patches(sheet, row, col, math.ceil(np.abs(shifts).max())):
             rows = (row[group] - (box.row0 - 0.5)).astype(np.float32)
             cols = (col[group] - (box.col0 - 0.5)).astype(np.float32)
+            if patch.min() == patch.max():
+                found[:, group] = patch[0, 0]
+                continue
             for sample, (down, right) in zip(found, shifts.tolist(), strict=True):
                 index = (rows + down).astype(np.int32) * patch.shape[1]
                 index += (cols + right).astype(np.int32)
@@ -170,16 +173,21 @@ def _offsets(steps: np.ndarray) -> np.ndarray:
 
 def _majority(samples: np.ndarray) -> np.ndarray:
     """The commonest value along the first axis; the first sample breaks a tie."""
-    winner = samples[0].copy()
-    if len(samples) == 1:
-        return winner
-    most = (samples == winner).view(np.uint8).sum(axis=0, dtype=np.uint8)
-    # A class that beats the first sample somewhere holds at least two of the other samples.
-    for value in np.flatnonzero(np.bincount(samples[2:, most * 2 < len(samples)].ravel())).tolist():
-        votes = (samples == value).view(np.uint8).sum(axis=0, dtype=np.uint8)
+    result = samples[0].copy()
+    most = _votes(samples, result)
+    contested = np.flatnonzero(most < len(samples) / 2)
+    rivals = samples.reshape(len(samples), -1).take(contested, axis=1)
+    winner, most = rivals[0].copy(), most.take(contested)
+    for value in np.flatnonzero(np.bincount(rivals.ravel())).tolist():
+        votes = _votes(rivals, value)
         winner[votes > most] = value
         np.maximum(most, votes, out=most)
-    return winner
+    result.put(contested, winner)
+    return result
+
+
+def _votes(samples: np.ndarray, value: np.ndarray | int) -> np.ndarray:
+    return (samples == value).view(np.uint8).sum(axis=0, dtype=np.uint8)
 
 
 def _square_sums(counts: np.ndarray, side: int) -> np.ndarray:

@@ -20,6 +20,7 @@ from covengine.scene.geometry import (
     same_crs,
 )
 from covengine.scene.grid import Grid
+from covengine.scene.sheets import apply
 from covengine.scene.sites import Reach, positions, rings
 from covengine.scene.surface import Surface
 from covengine.scene.terrain import Terrain
@@ -147,7 +148,7 @@ def _cut_to_terrain(grid: Grid, terrain: Terrain) -> Grid:
             rows, cols = np.meshgrid(
                 near.row0 + along * near.shape[0], near.col0 + along * near.shape[1]
             )
-            x, y = reproject(sheet.crs, grid.crs, *(sheet.transform * (cols, rows)))
+            x, y = reproject(sheet.crs, grid.crs, *apply(sheet.transform, cols, rows))
             if not (np.isfinite(x).all() and np.isfinite(y).all()) or (
                 sheet.middle_lon is not None and near.shape[1] * abs(sheet.transform.a) > 90
             ):

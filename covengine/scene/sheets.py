@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from affine import Affine
@@ -14,6 +14,12 @@ from covengine.scene.geometry import Pair, metres_per_unit, parse_crs, reproject
 from covengine.scene.grid import Grid
 
 _ALIGNED_PIXELS = 0.01
+
+
+def apply(transform: Affine, x: Any, y: Any) -> tuple[Any, Any]:
+    """Spelt out, because the operator for it differs between versions of `affine`."""
+    a, b, c, d, e, f = transform[:6]
+    return a * x + b * y + c, d * x + e * y + f
 
 
 class Box(NamedTuple):
@@ -104,10 +110,10 @@ class Sheet:
 
     def add(self, file: RasterFile, transform: Affine) -> bool:
         """Take a file if its pixels are pixels of this sheet."""
-        relative = ~self.transform * transform
-        col, row = round(relative.c), round(relative.f)
-        corners = ((0, 0), (file.cols, 0), (0, file.rows))
-        misfit = np.array([relative * corner for corner in corners]) - corners - (col, row)
+        corners = np.array([(0, file.cols, 0), (0, 0, file.rows)])
+        shifts = np.array(apply(~self.transform, *apply(transform, *corners))) - corners
+        col, row = round(shifts[0, 0]), round(shifts[1, 0])
+        misfit = shifts.T - (col, row)
         if np.abs(misfit).max() > _ALIGNED_PIXELS or not same_crs(self.crs, file.crs):
             return False
         box = Box(row, col, row + file.rows, col + file.cols)
@@ -140,19 +146,20 @@ def lay_out(files: Sequence[RasterFile]) -> list[Sheet]:
         transform, wraps = file.transform, parse_crs(file.crs).is_geographic
         if wraps:
             turns = round((middle - _centre_x(file)) / 360)
-            transform = Affine.translation(360 * turns, 0) * transform
+            a, b, c, d, e, f = transform[:6]
+            transform = Affine(a, b, c + 360 * turns, d, e, f)
         if not any(sheet.add(file, transform) for sheet in sheets):
             sheets.append(Sheet(file.crs, transform, middle if wraps else None))
             sheets[-1].add(file, transform)
     for sheet in sheets:
         if sheet.middle_lon is not None:
-            sheet.middle_lon = (sheet.transform * ((sheet.box.col0 + sheet.box.col1) / 2, 0))[0]
+            sheet.middle_lon = apply(sheet.transform, (sheet.box.col0 + sheet.box.col1) / 2, 0)[0]
         sheet.close_around_globe()
     return sorted(sheets, key=lambda sheet: round(sheet.pixel_m, 3))
 
 
 def _centre_x(file: RasterFile) -> float:
-    return (file.transform * (file.cols / 2, file.rows / 2))[0]
+    return apply(file.transform, file.cols / 2, file.rows / 2)[0]
 
 
 def _middle_lon(files: Sequence[RasterFile]) -> float:

@@ -39,7 +39,7 @@ def rings(reaches: Sequence[Reach]) -> Pair:
     radius_m = np.array([r.radius_km for r in reaches]) * 1000 / np.cos(np.pi / _RING_POINTS)
     azimuth = np.arange(_RING_POINTS) * 360 / _RING_POINTS
     starts = np.broadcast_arrays(lon[:, None], lat[:, None], azimuth, radius_m[:, None])
-    ring_lon, ring_lat, _ = Geod(ellps="WGS84").fwd(*starts)
+    ring_lon, ring_lat, _ = Geod(ellps="WGS84").fwd(starts[0], starts[1], starts[2], starts[3])
     return ring_lat, ring_lon
 
 

@@ -18,7 +18,8 @@ from covengine.scene.voids import fill_voids
 WIDEST_VOID_M = 5000.0
 _IMPOSSIBLE_M = 12_000.0
 _USUAL_NODATA = (-32768, -32767, -9999, 32767, 65535)
-_ON_A_PIXEL = 1e-6
+_BATCH = 16384
+"""Points interpolated at once: few enough that the work stays in the processor's cache."""
 _METRES = {
     **dict.fromkeys(("m", "metre", "meter", "metres", "meters"), 1.0),
     **dict.fromkeys(("ft", "foot", "feet", "international foot"), 0.3048),
@@ -102,14 +103,19 @@ class Terrain(Mosaic):
         for sheet in self.sheets:
             wanted = np.isnan(result)
             if wanted.any() and sheet.boxes_under(block, 0):
-                row, col = (
-                    v.ravel() for v in map_pixels(block, partial(sheet.locate_lattice, block))
-                )
-                values = np.full(block.size, self.blank)
-                for group, box, patch in self.patches(sheet, row, col, 0):
-                    values[group] = _bilinear(patch, row[group] - box.row0, col[group] - box.col0)
-                np.copyto(result, values, where=wanted)
+                row, col = map_pixels(block, partial(sheet.locate_lattice, block))
+                np.copyto(result, self._interpolate(sheet, row.ravel(), col.ravel()), where=wanted)
         return result.reshape(block.shape)
+
+    def _interpolate(self, sheet: Sheet, row: np.ndarray, col: np.ndarray) -> np.ndarray:
+        result = np.full(row.size, self.blank)
+        for group, box, patch in self.patches(sheet, row, col, 0):
+            rows, cols = row[group], col[group]
+            batches = [slice(at, at + _BATCH) for at in range(0, rows.size, _BATCH)]
+            result[group] = np.concatenate(
+                [_bilinear(patch, rows[b] - box.row0, cols[b] - box.col0) for b in batches]
+            )
+        return result
 
 
 def _in_files(sheet: Sheet, box: Box) -> np.ndarray:
@@ -121,17 +127,17 @@ def _in_files(sheet: Sheet, box: Box) -> np.ndarray:
 
 
 def _split(position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Whole and fractional parts. Rounding noise must not move a point off a pixel's centre."""
-    whole = (position + _ON_A_PIXEL).astype(np.int32)
-    fraction = (position - whole).astype(np.float32)
-    fraction[fraction < _ON_A_PIXEL] = 0
+    """Whole and fractional parts. Single precision rounds off the noise about a pixel's centre."""
+    fraction = position.astype(np.float32)
+    whole = np.floor(fraction)
+    fraction -= whole
     return whole, fraction
 
 
 def _bilinear(patch: np.ndarray, row: np.ndarray, col: np.ndarray) -> np.ndarray:
     (top, down), (left, right) = _split(row), _split(col)
     width, flat = patch.shape[1], patch.ravel()
-    index = (top * width + left).astype(np.intp)
+    index = (top * width + left).astype(np.intp)  # exact, since a patch has under 2**24 pixels
     corners = [flat[shift:].take(index) for shift in (0, 1, width, width + 1)]
     upper = corners[0] + right * (corners[1] - corners[0])
     lower = corners[2] + right * (corners[3] - corners[2])

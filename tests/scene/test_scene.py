@@ -1,0 +1,68 @@
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from covengine.scene.surface import Surface
+
+SITE = [(50.05, 15.1, 4)]
+
+
+@pytest.fixture
+def inputs(bench):
+    random = np.random.default_rng(5)
+    codes = random.choice([10, 50, 50, 80], (900, 900)).astype("u1")
+    return {
+        "terrain": bench.hgt(50, 15, lambda lat, _: random.uniform(-50, 900, lat.shape)),
+        "clutter": bench.utm("c.tif", codes, pixel=13),
+        "clutter_scheme": "worldcover",
+        "grid": {"resolution_m": 30},
+    }
+
+
+def test_a_pixel_is_the_same_in_any_window_thread_or_copy(bench, inputs):
+    scene = bench.open(SITE, **inputs)
+    wide = scene.grid.padded(100)
+    whole = scene.ground(wide)
+    packed = pickle.dumps(scene)
+    assert len(packed) < 10_000
+    windows = [
+        wide.window(wide.row0 + row, wide.col0 + col, rows, cols)
+        for row, col, rows, cols in np.random.default_rng(6).integers(1, 230, (20, 4)).tolist()
+    ]
+    with ThreadPoolExecutor(4) as pool:
+        for window, part in zip(
+            windows, pool.map(pickle.loads(packed).ground, windows), strict=True
+        ):
+            np.testing.assert_array_equal(part.height_m, whole.height_m[wide.slices(window)])
+            np.testing.assert_array_equal(part.clutter, whole.clutter[wide.slices(window)])
+
+
+def test_the_digest_follows_content_and_not_bounds(bench, inputs):
+    first = bench.open(SITE, **inputs)
+    window, digest = first.grid, first.digest(first.grid)
+    assert bench.open([*SITE, (50.3, 15.4, 9)], **inputs).digest(window) == digest
+    assert first.digest(window.padded(1)) != digest
+    assert bench.open(SITE, missing_terrain="sea", **inputs).digest(window) != digest
+    drained = {"classes": {"80": {"morphology": "rural"}}}
+    assert bench.open(SITE, tables=drained, **inputs).digest(window) != digest
+    bench.hgt(50, 15)
+    assert bench.open(SITE, **inputs).digest(window) != digest
+    small, large, higher = (bench.on_utm(n, terrain=h) for n, h in ((5, 1), (9, 1), (5, 2)))
+    assert small.digest(small.grid) == large.digest(small.grid) != higher.digest(small.grid)
+
+
+def test_stored_blocks_are_reused_unless_damaged(bench, inputs, monkeypatch):
+    def heights():
+        scene = bench.open(SITE, cache=bench.folder / "cache", **inputs)
+        return scene.ground(scene.grid).height_m
+
+    first, computed, compute = heights(), [], Surface.ground
+    monkeypatch.setattr(Surface, "ground", lambda *args: computed.append(1) or compute(*args))
+    assert np.array_equal(heights(), first) and not computed
+    victim = next((bench.folder / "cache").iterdir())
+    data = bytearray(victim.read_bytes())
+    data[999] ^= 1
+    victim.write_bytes(data)
+    assert np.array_equal(heights(), first) and len(computed) == 1
