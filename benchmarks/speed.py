@@ -30,7 +30,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib import cbook
+from matplotlib import get_data_path
 from pyproj import Geod
 
 TILE, TILE_SIDE = "N36W085.hgt", 1201
@@ -80,7 +80,8 @@ def best(run: Callable[[], Result], repeats: int) -> Result:
 
 
 def write_terrain(folder: Path) -> None:
-    heights_m = cbook.get_sample_data("jacksboro_fault_dem.npz")["elevation"]
+    with np.load(Path(get_data_path(), "sample_data", "jacksboro_fault_dem.npz")) as sample:
+        heights_m = sample["elevation"]
     missing = [TILE_SIDE - side for side in heights_m.shape]
     tile = np.pad(heights_m, [(n // 2, n - n // 2) for n in missing], mode="symmetric")
     tile.astype(">i2").tofile(folder / TILE)
@@ -108,7 +109,8 @@ def measure_splat(folder: Path, repeats: int) -> Result:
 
 def site_rows(masts: int) -> Iterator[str]:
     """Three sectors on each mast. The first stands where SPLAT!'s does."""
-    yield "cell_id,site_id,lat,lon,height_m,frequency_mhz,eirp_dbm,azimuth_deg,beamwidth_deg,tilt_deg"
+    antenna = "azimuth_deg,beamwidth_deg,tilt_deg"
+    yield f"cell_id,site_id,lat,lon,height_m,frequency_mhz,eirp_dbm,{antenna}"
     offsets = np.random.default_rng(1).uniform(-1, 1, (masts, 2)) * (SPREAD_LAT_DEG, SPREAD_LON_DEG)
     offsets[0] = 0
     for mast, (north_deg, east_deg) in enumerate(offsets):

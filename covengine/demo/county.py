@@ -15,7 +15,6 @@ import rasterio
 from affine import Affine
 from pyproj import Transformer
 from rasterio.warp import Resampling, reproject, transform_bounds
-from rasterio.windows import Window
 
 from covengine.scene.grid import Grid
 
@@ -78,12 +77,13 @@ def load_county(terrain_path: Path) -> County:
     with rasterio.open(terrain_path) as terrain:
         bounds_m = transform_bounds(terrain.crs, CRS, *terrain.bounds)
         grid = Grid.covering(CRS, 1000 * PIXEL_KM, bounds_m)
-        margin = 40
+        # The edges are continued outwards, to fill the corners of the metric grid.
+        margin, step, west, north = 40, terrain.res[0], terrain.bounds.left, terrain.bounds.top
         height_m = np.zeros(grid.shape, np.float32)
         reproject(
             np.pad(terrain.read(1), margin, "edge").astype(np.float32),
             height_m,
-            src_transform=terrain.window_transform(Window(-margin, -margin, 1, 1)),
+            src_transform=Affine(step, 0, west - margin * step, 0, -step, north + margin * step),
             src_crs=terrain.crs,
             dst_transform=grid.transform,
             dst_crs=CRS,
