@@ -1,1 +1,8 @@
 """Radio coverage maps and base-station counts from terrain, land cover and a site table."""
+
+from covengine.api import link, run
+from covengine.errors import InputError
+from covengine.result import Result
+from covengine.version import __version__
+
+__all__ = ["InputError", "Result", "__version__", "link", "run"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from covengine.physics.jit import kernel
 from covengine.physics.jit.elementary import clip
 from covengine.physics.jit.intrinsics import unchecked
-from covengine.physics.models.base import Model
+from covengine.physics.models.base import CAUTIONED, Model
 from covengine.physics.paths.batch import CAPACITY, Paths, new_paths
 from covengine.physics.paths.exact import walk_points
 from covengine.physics.paths.frame import Frame, metres_of
@@ -50,13 +50,6 @@ class Prediction:
         return np.sum(list(self.terms_db.values()), axis=0)
 
 
-class WindowSummary(NamedTuple):
-    pixels: int
-    """How many are in reach."""
-    flags: int
-    """Every flag that any of them raised."""
-
-
 class Predictor:
     """One mast's model on the rasters around it."""
 
@@ -73,7 +66,8 @@ class Predictor:
         samples = max(ground_m.shape) + 2
         self._survey, self._profile = model.survey(samples), Profile.empty(samples)
         self._offset_db = model.link.by_class(lambda kind: kind.loss_db)
-        ground_m, clutter = np.array(ground_m, np.float32), np.array(clutter, np.uint8)
+        ground_m = np.require(ground_m, np.float32, "CW")
+        clutter = np.require(clutter, np.uint8, "CW")
         surface_m = ground_m
         if self._survey.surface_marks:
             heights_m = model.link.by_class(lambda kind: kind.height_m).astype(np.float32)
@@ -83,25 +77,36 @@ class Predictor:
             ground_m.ravel(), surface_m.ravel(), clutter.ravel(), *ground_m.shape, row, col, frame
         )
 
+    @property
+    def mast_ground_m(self) -> float:
+        self._walk(np.array([self._around.mast_row]), np.array([self._around.mast_col]))
+        return float(_batch()["mast_ground_m"])
+
     def window(
         self, rows: slice, cols: slice, radius_m: float, method: Method
-    ) -> tuple[NDArray[np.uint16], WindowSummary]:
-        """The coded loss (see `window.py`) of these pixels, which keep off the rasters' rim."""
+    ) -> tuple[NDArray[np.uint16], int]:
+        """The coded loss (see `window.py`) of these pixels, and every flag that they raised.
+
+        They must keep off the rasters' rim.
+        """
         around, paths = self._around, _batch()
         codes = np.full(around.ground_m.size, OUT_OF_REACH, np.uint16)
-        flags = 0
+        terms, flags = len(self._model.terms), 0
+        always = CAUTIONED if self._model.cautions() else 0
 
         def store() -> None:
             nonlocal flags
             self._model.evaluate(paths)
-            flags |= _store(len(self._model.terms), self._offset_db, float(radius_m), paths, codes)
+            flags |= _store(terms, self._offset_db, always, float(radius_m), paths, codes)
 
         if method == "sweep":
             borders = ray_borders(radius_m / _pixel_m(around.frame), self._model.ray_spacing_px)
             fan = Fan(borders, float(radius_m), rows.start, cols.start, rows.stop, cols.stop)
             ray = sample = 0
             while ray < fan.rays:
-                ray, sample = walk_rays(self._survey, around, fan, ray, sample, self._profile, paths)
+                ray, sample = walk_rays(
+                    self._survey, around, fan, ray, sample, self._profile, paths
+                )
                 store()
             own = np.array([round(around.mast_row) * around.cols + round(around.mast_col)])
             pixels = [own]
@@ -112,7 +117,7 @@ class Predictor:
             paths["pixel"][: chunk.size] = chunk
             store()
         window = np.ascontiguousarray(codes.reshape(around.rows, around.cols)[rows, cols])
-        return window, WindowSummary(int(np.count_nonzero(window != OUT_OF_REACH)), flags)
+        return window, flags
 
     def _pixels_near(self, rows: slice, cols: slice, radius_m: float) -> list[NDArray[np.int64]]:
         around = self._around
@@ -122,8 +127,8 @@ class Predictor:
         pixels = (row * around.cols + col)[np.hypot(east_m, north_m) <= radius_m + 1]
         return [pixels[start : start + CAPACITY] for start in range(0, pixels.size, CAPACITY)]
 
-    def _walk(self, rows: Vector, cols: Vector) -> int:
-        return walk_points(self._survey, self._around, rows, cols, self._profile, _batch())
+    def _walk(self, rows: Vector, cols: Vector) -> None:
+        walk_points(self._survey, self._around, rows, cols, self._profile, _batch())
 
     def points(self, rows: Vector, cols: Vector) -> Prediction:
         """The loss to points anywhere between the rasters' pixel centres."""
@@ -136,7 +141,11 @@ class Predictor:
 
     def profile(self, row: float, col: float) -> Profile:
         """The samples that the exact walker takes on its way to a point."""
-        last = self._walk(np.array([row], float), np.array([col], float))
+        everything = self._survey._replace(needs_classes=True)
+        target = np.array([row], float), np.array([col], float)
+        last = walk_points(everything, self._around, *target, self._profile, _batch())
+        heights_m = self._model.link.by_class(lambda kind: kind.height_m)
+        self._profile.surface_m[:] = self._profile.ground_m + heights_m[self._profile.clutter]
         return Profile(*(array[: last + 1].copy() for array in self._profile))  # type: ignore[arg-type]
 
 
@@ -157,9 +166,13 @@ def _pixel_m(frame: Frame) -> float:
 def _evaluate(model: Model, paths: Paths) -> Prediction:
     model.evaluate(paths)
     distance_m, ground_m, clutter, flags = (
-        paths[name][: paths["count"]].copy() for name in ("distance_m", "ground_m", "clutter", "flags")
+        paths[name][: paths["count"]].copy()
+        for name in ("distance_m", "ground_m", "clutter", "flags")
     )
-    terms_db = {name: paths["terms_db"][i, : flags.size].copy() for i, name in enumerate(model.terms)}
+    terms_db = {
+        name: paths["terms_db"][i, : flags.size].copy() for i, name in enumerate(model.terms)
+    }
+    flags |= CAUTIONED if model.cautions() else 0
     terms_db["land_cover"] = model.link.by_class(lambda kind: kind.loss_db)[clutter]
     return Prediction(distance_m, float(paths["mast_ground_m"]), ground_m, clutter, terms_db, flags)
 
@@ -177,7 +190,12 @@ def _joined(parts: list[Prediction]) -> Prediction:
 
 @kernel
 def _store(
-    terms: int, offset_db: Vector, radius_m: float, paths: Paths, codes: NDArray[np.uint16]
+    terms: int,
+    offset_db: Vector,
+    always: int,
+    radius_m: float,
+    paths: Paths,
+    codes: NDArray[np.uint16],
 ) -> int:
     """Add up the terms and write each pixel that is in reach. The result is all their flags."""
     offsets, pixels, flags = unchecked(offset_db), unchecked(codes), 0
@@ -189,6 +207,6 @@ def _store(
     for i in range(paths.count):
         if paths.distance_m[i] <= radius_m:
             code = int(clip(paths.loss_db[i] * (1 / STEP_DB) + 0.5, 0.0, float(LARGEST_CODE)))
-            pixels[paths.pixel[i]] = code + (FLAGGED if paths.flags[i] else 0)
-            flags |= paths.flags[i]
+            pixels[paths.pixel[i]] = code + (FLAGGED if paths.flags[i] | always else 0)
+            flags |= paths.flags[i] | always
     return flags

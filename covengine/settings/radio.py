@@ -2,28 +2,54 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from covengine.settings.base import MorphologyName, Table
 
 ModelName = Literal["free-space", "hata", "walfisch-ikegami", "xia-bertoni", "tr38901"]
+Level = Annotated[float, Field(ge=-200, le=50)]
+
+
+class HataSettings(Table):
+    variant: Literal["by_morphology", "urban", "dense_urban", "suburban", "quasi_open", "open"] = (
+        "by_morphology"
+    )
+    effective_height: bool = True
+
+
+class WalfischIkegamiSettings(Table):
+    street_angle_deg: float = Field(default=90.0, ge=0, le=90)
+
+
+class TR38901Settings(Table):
+    scenario: Literal["by_morphology", "uma", "umi", "rma"] = "by_morphology"
+    sight: Literal["terrain", "los", "nlos"] = "terrain"
+    optional_nlos: bool = False
 
 
 class Propagation(Table):
+    """A model's own table is named after it, with `_` for `-`."""
+
     model: ModelName = "hata"
     diffraction: Literal["none", "knife-edge", "deygout", "bullington"] | None = None
     environment: MorphologyName = "rural"
-    radius_km: float = Field(20.0, gt=0, le=1000)
+    radius_km: float = Field(default=20.0, gt=0, le=1000)
     method: Literal["sweep", "exact"] = "sweep"
+    k_factor: float = Field(default=4 / 3, ge=0.3, le=1e9)
+    clutter_gap_m: float = Field(default=50.0, ge=1, le=1000)
+    hata: HataSettings = Field(default_factory=HataSettings)
+    walfisch_ikegami: WalfischIkegamiSettings = Field(default_factory=WalfischIkegamiSettings)
+    tr38901: TR38901Settings = Field(default_factory=TR38901Settings)
 
 
 class Receiver(Table):
-    height_m: float = Field(1.5, gt=0, le=3000)
-    gain_dbi: float = Field(0.0, ge=-50, le=60)
+    height_m: float = Field(default=1.5, gt=0, le=3000)
+    gain_dbi: float = Field(default=0.0, ge=-50, le=60)
 
 
 class Coverage(Table):
-    threshold_dbm: float | None = Field(None, ge=-200, le=50)
-    sigma_db: float | None = Field(None, gt=0, le=30)
+    threshold_dbm: Level | dict[str, Level] | None = None
+    """One for all layers, or a table by layer."""
+    sigma_db: float | None = Field(default=None, gt=0, le=30)

@@ -27,7 +27,9 @@ def _polynomial(_: Any, x: Any, coefficients: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         values = [
             context.cast(builder, value, kind, x)
-            for value, kind in zip(cgutils.unpack_tuple(builder, args[1]), coefficients, strict=True)
+            for value, kind in zip(
+                cgutils.unpack_tuple(builder, args[1]), coefficients, strict=True
+            )
         ]
         total = values.pop()
         while values:

@@ -13,6 +13,9 @@ from covengine.physics.clutter import ClutterClass
 from covengine.physics.paths.batch import Paths
 from covengine.physics.paths.profile import Survey, Vector
 
+CAUTIONED = 1 << 30
+"""The flag of every path of a link that has cautions."""
+
 
 @dataclass(frozen=True)
 class Link:
@@ -56,6 +59,13 @@ class Model(ABC):
     def cautions(self) -> list[str]:
         """The ways in which the link itself, and so every path, is outside the model's range."""
         return []
+
+    def describe(self, flags: int) -> list[str]:
+        """The cautions, and the names of these flags."""
+        return [
+            *self.cautions(),
+            *(name for bit, name in enumerate(self.flags) if flags >> bit & 1),
+        ]
 
 
 def outside(what: str, value: float, low: float, high: float, unit: str) -> list[str]:

@@ -68,7 +68,9 @@ class EmpiricalModel(Model):
         """Fill the BASIC term and the flags."""
 
     def survey(self, samples: int) -> EdgeSurvey:
-        return _survey(samples, self._edges, self.needs_sight, self.geometry, self.link.clutter_gap_m)
+        return _survey(
+            samples, self._edges, self.needs_sight, self.geometry, self.link.clutter_gap_m
+        )
 
     def evaluate(self, paths: Paths) -> None:
         self.evaluate_basic(paths)
@@ -78,7 +80,9 @@ class EmpiricalModel(Model):
         diffract(self.geometry, self._edges, paths)
         if self.holds_ground:
             # Rounded up to a power of two, so that links and maps of any radius share the nodes.
-            nodes = 2 ** math.ceil(math.log2(math.sqrt(self.link.longest_path_m / _FIRST_NODE_M) + 1))
+            nodes = 2 ** math.ceil(
+                math.log2(math.sqrt(self.link.longest_path_m / _FIRST_NODE_M) + 1)
+            )
             flat_db = _flat_ground_db(self.geometry, self._edges, nodes)
             discount_flat_ground(flat_db, _FIRST_NODE_M * nodes**2, paths)
 
@@ -98,7 +102,9 @@ def _flat_ground_db(geometry: Geometry, kind: int, nodes: int) -> Vector:
     profile, paths = Profile.empty(samples), new_paths()
     shares = 0.5 - 0.5 * np.cos(np.linspace(0, np.pi, samples))
     distances_m = _FIRST_NODE_M * np.maximum(np.arange(nodes + 1.0), 0.5) ** 2
-    _walk_flat_ground(_survey(samples, kind, False, geometry, 0), shares, distances_m, profile, paths)
+    _walk_flat_ground(
+        _survey(samples, kind, False, geometry, 0), shares, distances_m, profile, paths
+    )
     diffract(geometry, kind, paths)
     return paths["terms_db"][DIFFRACTION, : nodes + 1].copy()
 

@@ -75,7 +75,9 @@ def _distance_term(lg_km: float, frequency_mhz: float, height_m: float) -> float
     """lg d, raised beyond 20 km to the power of ITU-R P.529's extension."""
     beyond = lg_km - math.log10(20)
     height_m /= math.sqrt(1 + 7e-6 * height_m**2)
-    growth = (0.14 + 1.87e-4 * frequency_mhz + 1.07e-3 * height_m) * power(larger(beyond, 1e-30), 0.8)
+    growth = (0.14 + 1.87e-4 * frequency_mhz + 1.07e-3 * height_m) * power(
+        larger(beyond, 1e-30), 0.8
+    )
     return lg_km * power(larger(lg_km, 1.0), growth)
 
 
@@ -99,4 +101,6 @@ def _hata(
         loss_db += slope_db * _distance_term(lg(path_km), frequency_mhz, height_m)
         floor_db = free_space_1_m_db + 20 * lg(slant_distance_m(geometry, paths, i))
         paths.terms_db[BASIC, i] = larger(loss_db, floor_db)
-        paths.flags[i] = ((path_km < 1) | (path_km > 100)) + 2 * ((height_m < 30) | (height_m > 200))
+        paths.flags[i] = ((path_km < 1) | (path_km > 100)) + 2 * (
+            (height_m < 30) | (height_m > 200)
+        )

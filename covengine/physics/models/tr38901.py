@@ -72,7 +72,9 @@ def _rural_lines(link: Link) -> _Lines:
         + 20 * math.log10(f_ghz)
         - (3.2 * math.log10(11.75 * receiver_m) ** 2 - 4.97)
     )
-    return _Lines(breakpoint_m, near_db, slope_db, per_m_db, far_db, blocked_db, blocked_slope_db, 1e4)
+    return _Lines(
+        breakpoint_m, near_db, slope_db, per_m_db, far_db, blocked_db, blocked_slope_db, 1e4
+    )
 
 
 class TR38901(EmpiricalModel):

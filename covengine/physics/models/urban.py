@@ -131,7 +131,9 @@ class XiaBertoni(EmpiricalModel):
 
 
 @kernel
-def _xia_bertoni(geometry: Geometry, free_space_1_m_db: float, classes: Vector, paths: Paths) -> None:
+def _xia_bertoni(
+    geometry: Geometry, free_space_1_m_db: float, classes: Vector, paths: Paths
+) -> None:
     for i in range(paths.count):
         loss_db = classes[paths.clutter[i], 0] + 38 * lg(1e-3 * paths.distance_m[i])
         floor_db = free_space_1_m_db + 20 * lg(slant_distance_m(geometry, paths, i))

@@ -99,7 +99,9 @@ def _surface_slope(survey: EdgeSurvey, profile: Profile, sample: int, height_m: 
 
 
 @implements(survey_profile, EdgeSurvey)
-def _survey_profile(survey: EdgeSurvey, profile: Profile, last: int, paths: Paths, slot: int) -> None:
+def _survey_profile(
+    survey: EdgeSurvey, profile: Profile, last: int, paths: Paths, slot: int
+) -> None:
     points, ray = Points(survey.x, survey.y, survey.sample), _direct_ray(survey, profile, last)
     total_m = profile.ground_m[last]
     main = before = after = sight = 0

@@ -25,7 +25,9 @@ class Profile(NamedTuple):
 
     @classmethod
     def empty(cls, samples: int) -> Profile:
-        return cls(np.zeros(samples), np.zeros(samples), np.zeros(samples), np.zeros(samples, np.uint8))
+        return cls(
+            np.zeros(samples), np.zeros(samples), np.zeros(samples), np.zeros(samples, np.uint8)
+        )
 
 
 Survey = Any

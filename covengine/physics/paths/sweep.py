@@ -72,7 +72,9 @@ def _offsets(way: Heading, along: float, across: float) -> tuple[float, float]:
 
 
 @step
-def _claim_pixels(fan: Fan, way: Heading, ray: int, rays: int, begin: int, end: int, paths: Paths) -> int:
+def _claim_pixels(
+    fan: Fan, way: Heading, ray: int, rays: int, begin: int, end: int, paths: Paths
+) -> int:
     """List this ray's pixels in samples `begin` to `end`, as far as the batch has room.
 
     The result is the first sample left over.

@@ -1,0 +1,3 @@
+from covengine.cli import main
+
+main()

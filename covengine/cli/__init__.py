@@ -1,0 +1,63 @@
+"""The command line: one thin file for each command."""
+
+from __future__ import annotations
+
+import errno
+import importlib
+import io
+import os
+import sys
+from typing import Any
+
+import click
+
+from covengine.errors import InputError
+from covengine.version import __version__
+
+_COMMANDS = ("demo", "run", "check", "link")
+
+
+class _Refusal(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    """Finds each command in the module of its name, and shows errors without a traceback."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        return importlib.import_module(f"{__name__}.{cmd_name}").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise _Refusal(str(error)) from None
+        except OSError as error:
+            if error.errno == errno.EPIPE:
+                raise
+            place = f"{error.filename}: " if error.filename else ""
+            remedy = "Earlier results are untouched. Put that right and run again"
+            raise click.ClickException(f"{place}{error.strerror or error}. {remedy}.") from None
+        except MemoryError:
+            remedy = "Use fewer --workers, a larger grid.resolution_m or a smaller radius_km"
+            raise click.ClickException(f"Out of memory. {remedy}.") from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="covengine")
+def cli() -> None:
+    """Radio coverage maps and base-station counts from terrain, land cover and a site table."""
+
+
+def main() -> None:
+    # The work is done in our own threads. OpenBLAS's would only spin while it loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    cli(prog_name="covengine")

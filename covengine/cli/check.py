@@ -1,0 +1,30 @@
+"""covengine check"""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from covengine.cli.shared import echo_json, json_option, project_argument
+
+
+@click.command("check")
+@project_argument
+@json_option
+def command(project: Path, as_json: bool) -> None:
+    """Read every input, and say what was understood."""
+    from covengine.errors import Notes
+    from covengine.inputs.project_file import load_project
+    from covengine.pipeline.progress import Progress
+    from covengine.pipeline.study import open_study
+
+    notes = open_study(load_project(project), Notes(Progress().warn)).notes
+    if as_json:
+        echo_json({"understood": notes.readings, "warnings": notes.warnings})
+        return
+    for topic, lines in notes.readings.items():
+        click.echo(topic.capitalize())
+        click.echo("".join(f"  {line}\n" for line in lines))
+    count = len(notes.warnings)
+    click.echo(f"Ready to run, with {count or 'no'} warning{'' if count == 1 else 's'}.")

@@ -1,0 +1,26 @@
+"""covengine demo"""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+import covengine
+from covengine.cli.shared import PATH, echo_summary, workers_option
+
+
+@click.command("demo")
+@click.argument("folder", type=PATH, default="demo", metavar="[DIR]")
+@workers_option
+def command(folder: Path, workers: int | None) -> None:
+    """Write an example project and run it.
+
+    The project goes to DIR (default: demo) and its results to DIR/out. The terrain is real; the
+    land cover, districts and network are synthetic.
+    """
+    from covengine.demo import write_demo
+
+    project = write_demo(folder)
+    click.echo(f"Wrote {project}: real terrain, with a synthetic town and network.", err=True)
+    echo_summary(covengine.run(project, folder / "out", workers=workers, progress=True))

@@ -1,0 +1,82 @@
+"""covengine link"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from covengine.cli.shared import PATH, echo_json, echo_table, json_option, project_argument
+
+
+def _point(context: click.Context, parameter: click.Parameter, text: str) -> tuple[float, float]:
+    try:
+        lat, lon = map(float, text.split(","))
+    except ValueError:
+        raise click.BadParameter("give decimal degrees, such as 36.59,-84.25") from None
+    return lat, lon
+
+
+def _picture(context: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
+    if path and path.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg"):
+        raise click.BadParameter("end the name with .png, .svg, .pdf or .jpg")
+    return path
+
+
+@click.command("link")
+@project_argument
+@click.option("--cell", required=True, metavar="ID", help="The cell_id that transmits.")
+@click.option("--to", required=True, metavar="LAT,LON", callback=_point, help="The receiver.")
+@json_option
+@click.option("--plot", type=PATH, metavar="FILE", callback=_picture, help="Draw the profile.")
+def command(
+    project: Path, cell: str, to: tuple[float, float], as_json: bool, plot: Path | None
+) -> None:
+    """Show each term of the budget from one cell to one point."""
+    from covengine.errors import Notes
+    from covengine.inputs.project_file import load_project
+    from covengine.pipeline.link import trace_link
+    from covengine.pipeline.progress import Lines
+    from covengine.pipeline.run import announcing_compiles
+    from covengine.pipeline.study import open_study
+
+    progress = Lines()
+    study = open_study(load_project(project), Notes(progress.warn))
+    with announcing_compiles(progress):
+        link = trace_link(study, cell, *to)
+    for warning in link.report["warnings"]:
+        progress.warn(f"this path: {warning}")
+    if plot:
+        from covengine.outputs.profile_plot import plot_profile
+
+        k_factor = study.project.settings.propagation.k_factor
+        plot.parent.mkdir(parents=True, exist_ok=True)
+        plot_profile(link.report, link.profile, k_factor).savefig(plot, dpi=130)
+    if as_json:
+        echo_json(link.report)
+    else:
+        _echo_budget(link.report)
+
+
+def _echo_budget(r: dict[str, Any]) -> None:
+    click.echo(
+        f"{r['cell_id']} to {r['lat']:.5f}, {r['lon']:.5f}: {r['distance_km']:.3f} km at "
+        f"{r['azimuth_deg']:.1f}°, {'' if r['line_of_sight'] else 'no '}line of sight\n"
+        f"Mast {r['mast_height_m']:g} m on ground at {r['mast_ground_m']:.0f} m; receiver "
+        f"{r['receiver_height_m']:g} m on ground at {r['receiver_ground_m']:.0f} m, in "
+        f"{r['land_cover']} ({r['morphology']})\n"
+    )
+    terms = [(f"  {name.replace('_', ' ')}", -db, "dB") for name, db in r["terms_db"].items()]
+    lines = [
+        ("EIRP", r["eirp_dbm"], "dBm"),
+        ("Antenna pattern", -r["antenna_pattern_db"], "dB"),
+        (f"Path loss ({r['model']}, {r['frequency_mhz']:g} MHz)", -r["path_loss_db"], "dB"),
+        *terms,
+        ("Receiver gain", r["receiver_gain_dbi"], "dBi"),
+        ("Signal level", r["signal_level_dbm"], "dBm"),
+        ("Threshold", r["threshold_dbm"], "dBm"),
+        ("Margin", r["margin_db"], "dB"),
+        (f"Locations covered (σ {r['sigma_db']:g} dB)", 100 * r["coverage_probability"], "%"),
+    ]
+    echo_table(("Term", "Value    "), [(name, f"{v:z.2f} {unit:<3}") for name, v, unit in lines])

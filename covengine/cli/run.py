@@ -1,0 +1,74 @@
+"""covengine run"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import covengine
+from covengine.cli.shared import PATH, echo_json, echo_summary, json_option, workers_option
+
+_KEYS = {
+    "sites": "inputs",
+    "terrain": "inputs",
+    "clutter": "inputs",
+    "clutter_scheme": "inputs",
+    "areas": "inputs",
+    "resolution_m": "grid",
+    "model": "propagation",
+    "radius_km": "propagation",
+    "threshold_dbm": "coverage",
+}
+
+
+@click.command("run")
+@click.argument("project", type=PATH, required=False)
+@click.option("--out", type=PATH, metavar="DIR", help="[default: out, beside the project file]")
+@workers_option
+@json_option
+@click.option("--sites", metavar="FILE", help="With no project file: the site table.")
+@click.option("--terrain", multiple=True, metavar="PATH", help="Terrain, or a height in metres.")
+@click.option("--clutter", multiple=True, metavar="PATH", help="Land cover.")
+@click.option("--clutter-scheme", metavar="NAME", help="worldcover, corine, nlcd, lcz or a table.")
+@click.option("--areas", metavar="FILE", help="Polygons to report on.")
+@click.option("--resolution-m", type=float, help="Pixel size.")
+@click.option("--model", metavar="NAME", help="Path-loss model.")
+@click.option("--radius-km", type=float, help="How far from each mast to compute.")
+@click.option("--threshold-dbm", type=float, help="The level that counts as covered.")
+def command(
+    project: Path | None, out: Path | None, workers: int | None, as_json: bool, **keys: Any
+) -> None:
+    """Compute coverage maps and station counts.
+
+    Give a PROJECT file, or else at least --sites and --terrain.
+    """
+    given = {key: value for key, value in keys.items() if value not in (None, ())}
+    if project and given:
+        key = next(iter(given))
+        raise click.UsageError(
+            f"--{key.replace('_', '-')} is for a run with no project file. "
+            f"Set {key} under [{_KEYS[key]}] in {project} instead."
+        )
+    if not project and not {"sites", "terrain"} <= set(given):
+        raise click.UsageError("Give a project file, or both --sites and --terrain.")
+    result = covengine.run(project or _tables(given), out, workers=workers, progress=True)
+    if as_json:
+        echo_json({"folder": str(result.folder), **result.record})
+    else:
+        echo_summary(result)
+
+
+def _tables(given: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    tables: dict[str, dict[str, Any]] = {}
+    for key, value in given.items():
+        tables.setdefault(_KEYS[key], {})[key] = list(value) if isinstance(value, tuple) else value
+    first, *others = given["terrain"]
+    if (
+        not others
+        and not Path(first).exists()
+        and first.removeprefix("-").replace(".", "", 1).isdecimal()
+    ):
+        tables["inputs"]["terrain"] = float(first)
+    return tables

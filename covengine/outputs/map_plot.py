@@ -1,0 +1,44 @@
+"""A raster as a matplotlib map, in the colours that QGIS shows."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_rgba_array
+from matplotlib.patches import Patch
+
+from covengine.layers.catalog import RasterKind
+from covengine.outputs import palette
+
+
+def colour_in(values: np.ndarray, kind: RasterKind) -> tuple[np.ndarray, list[tuple[str, str]]]:
+    """RGBA from 0 to 1, clear where there is no value, and the legend's (colour, label) pairs."""
+    if kind.legend == "steps":
+        legend = [(step.colour, step.label) for step in palette.steps(kind)]
+        colours, index = [c for c, _ in legend], np.searchsorted(kind.breaks, values)
+        missing = np.isnan(values)
+    else:
+        found, index = np.unique(values, return_inverse=True)
+        named = {value: palette.class_colour(i) for i, (value, _) in enumerate(kind.classes)}
+        colours = [named.get(value) or palette.server_colour(value) for value in found.tolist()]
+        legend = [(named[value], name) for value, name in kind.classes]
+        missing = values == kind.nodata
+    image = to_rgba_array(colours)[index.reshape(values.shape)]
+    image[missing] = 0
+    return image, legend
+
+
+def plot_map(
+    values: np.ndarray, kind: RasterKind, bounds: tuple[float, ...], title: str, axes: Any
+) -> Any:
+    image, legend = colour_in(values, kind)
+    left, bottom, right, top = bounds
+    axes.imshow(image, extent=(left, right, bottom, top), interpolation="nearest")
+    axes.set_title(title, parse_math=False)
+    axes.ticklabel_format(style="plain", useOffset=False)
+    axes.locator_params(nbins=4)
+    if legend:
+        handles = [Patch(color=colour, label=label) for colour, label in reversed(legend)]
+        axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
+    return axes

@@ -1,0 +1,127 @@
+"""Stage 1: the scene and the settings applied to one mast at a time."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from covengine.pathloss.choice import choose_model
+from covengine.pathloss.masts import Mast, Placement
+from covengine.pathloss.store import StoredWindow, WindowStore
+from covengine.physics.jit.cache import source_digest
+from covengine.physics.models.base import Link, Model
+from covengine.physics.models.catalog import ModelChoice
+from covengine.physics.paths.profile import Profile, Vector
+from covengine.physics.prediction import Prediction, Predictor
+from covengine.physics.window import OUT_OF_REACH
+from covengine.scene.grid import Grid
+from covengine.scene.scene import Scene
+from covengine.settings.radio import Propagation
+from covengine.version import __version__
+
+
+@dataclass(frozen=True)
+class PathLoss:
+    """Threads may share it, and it pickles small."""
+
+    scene: Scene
+    propagation: Propagation
+    receiver_height_m: float
+
+    def model(self, mast: Mast) -> Model:
+        return self._choice(mast).bind(self._link(mast))
+
+    def flag_names(self, mast: Mast, flags: int) -> list[str]:
+        return self.model(mast).describe(flags)
+
+    def stored(
+        self, placement: Placement, window: Grid, store: WindowStore
+    ) -> tuple[StoredWindow, bool]:
+        """The mast's window, and whether it had to be computed."""
+        key = self._key(placement, window)
+        if found := store.find(key, window):
+            return found, False
+        codes, mast_ground_m, flags = self.compute(placement, window)
+        pixels = int(np.count_nonzero(codes != OUT_OF_REACH))
+        stored = StoredWindow(key, window, mast_ground_m, pixels, flags)
+        store.save(stored, codes)
+        return stored, True
+
+    def compute(self, placement: Placement, window: Grid) -> tuple[NDArray[np.uint16], float, int]:
+        """The coded loss of a window, the ground height at the mast, and the flags raised."""
+        around = placement.surroundings(window)
+        predictor, no_terrain = self._predictor(placement, around)
+        radius_m = 1000 * placement.mast.radius_km
+        codes, flags = predictor.window(*around.slices(window), radius_m, self.propagation.method)
+        codes[no_terrain[around.slices(window)]] = OUT_OF_REACH
+        return codes, predictor.mast_ground_m, flags
+
+    def to_points(self, placement: Placement, rows: Vector, cols: Vector) -> Prediction:
+        """The loss to lattice positions, each on a profile of its own."""
+        around = placement.surroundings(_holding(placement.circle, rows, cols))
+        predictor, _ = self._predictor(placement, around)
+        return predictor.points(rows - around.row0, cols - around.col0)
+
+    def profile(self, placement: Placement, row: float, col: float) -> Profile:
+        around = placement.surroundings(
+            _holding(placement.circle, np.array([row]), np.array([col]))
+        )
+        predictor, _ = self._predictor(placement, around)
+        return predictor.profile(row - around.row0, col - around.col0)
+
+    def _choice(self, mast: Mast) -> ModelChoice:
+        return choose_model(self.propagation, mast.model)
+
+    def _link(self, mast: Mast) -> Link:
+        return Link(
+            mast.frequency_mhz,
+            mast.height_m,
+            self.receiver_height_m,
+            self.scene.classes,
+            1000 * mast.radius_km,
+            self.propagation.clutter_gap_m,
+        )
+
+    def _predictor(self, placement: Placement, around: Grid) -> tuple[Predictor, NDArray[np.bool_]]:
+        height_m, clutter = self.scene.ground(around)
+        no_terrain = np.isnan(height_m)
+        if no_terrain.any():
+            height_m = _continued(_continued(height_m).T).T
+        mast = placement.row - around.row0, placement.col - around.col0
+        model = self.model(placement.mast)
+        return Predictor(model, height_m, clutter, mast, placement.frame), no_terrain
+
+    def _key(self, placement: Placement, window: Grid) -> str:
+        link = self._link(placement.mast)
+        # Shadowing is applied in stage 2, so a new σ needs no new windows.
+        link = replace(link, classes=tuple(replace(kind, sigma_db=0) for kind in link.classes))
+        parts = (
+            *(_program(), placement.mast, self._choice(placement.mast), self.propagation.method),
+            *(link, window, self.scene.digest(placement.surroundings(window))),
+        )
+        return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
+
+
+@functools.cache
+def _program() -> str:
+    """The version, and the source itself, since it may be edited under one version."""
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return f"{__version__} {source_digest()} {hashlib.sha256(sources).hexdigest()}"
+
+
+def _holding(lattice: Grid, rows: Vector, cols: Vector) -> Grid:
+    top, left = int(np.floor(rows.min())), int(np.floor(cols.min()))
+    return lattice.window(top, left, int(rows.max() - top) + 2, int(cols.max() - left) + 2)
+
+
+def _continued(height_m: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Beyond the terrain's edge, each row goes on at its last known height."""
+    for _ in range(2):
+        known = np.where(np.isnan(height_m), 0, np.arange(height_m.shape[1], dtype=np.int32))
+        height_m = np.take_along_axis(height_m, np.maximum.accumulate(known, axis=1), 1)[:, ::-1]
+    return height_m

@@ -1,0 +1,46 @@
+"""The models by name. Each is imported, and so compiled, only when it is used."""
+
+from __future__ import annotations
+
+import importlib
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from covengine.physics.models.base import Link, Model
+
+
+class Entry(NamedTuple):
+    module: str
+    class_name: str
+    shared: tuple[str, ...]
+    """The keys of `[propagation]` itself that it takes, besides those of its own table."""
+    uses_clutter_gap: bool = False
+
+
+_EMPIRICAL = ("diffraction", "k_factor")
+
+MODELS = {
+    "free-space": Entry("empirical", "FreeSpace", _EMPIRICAL),
+    "hata": Entry("hata_map", "Hata", _EMPIRICAL),
+    "walfisch-ikegami": Entry("urban", "WalfischIkegami", _EMPIRICAL, True),
+    "xia-bertoni": Entry("urban", "XiaBertoni", _EMPIRICAL),
+    "tr38901": Entry("tr38901", "TR38901", _EMPIRICAL, True),
+    "line-of-sight": Entry("empirical", "LineOfSight", ("k_factor",), True),
+}
+
+
+@dataclass(frozen=True)
+class ModelChoice:
+    """A model with its options: all that it takes to bind it to a mast."""
+
+    name: str
+    options: tuple[tuple[str, Any], ...] = ()
+
+    @property
+    def model_class(self) -> type[Model]:
+        entry = MODELS[self.name]
+        return getattr(importlib.import_module(f"{__package__}.{entry.module}"), entry.class_name)
+
+    def bind(self, link: Link) -> Model:
+        return self.model_class(link, **dict(self.options))

@@ -1,0 +1,105 @@
+"""One link, from a cell to a point, term by term. It runs the code that makes the maps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from covengine.errors import InputError, suggestion
+from covengine.network import Cell
+from covengine.pathloss.masts import GEOD, Placement, label, mast_of, place
+from covengine.physics.paths.frame import metres_of
+from covengine.physics.paths.profile import Profile
+from covengine.physics.radiation import pattern_loss_db
+from covengine.pipeline.study import Study
+from covengine.scene.geometry import to_lattice
+
+LONGEST_LINK_KM = 1000.0
+
+
+@dataclass(frozen=True)
+class LinkResult:
+    report: dict[str, Any]
+    """What `covengine link --json` prints."""
+    profile: Profile
+
+
+def find_cell(study: Study, cell_id: str) -> Cell:
+    cells = {cell.cell_id: cell for cell in study.cells}
+    if cell_id not in cells:
+        same = [known for known in cells if known.lower() == cell_id.lower()]
+        remedy = f"Did you mean '{same[0]}'?" if same else suggestion(cell_id, list(cells)[:1000])
+        remedy = remedy if len(remedy) < 200 else f"Use a cell_id such as {next(iter(cells))}"
+        raise InputError.at(f"cell {cell_id}", "the site table has no such cell", remedy)
+    return cells[cell_id]
+
+
+def trace_link(study: Study, cell_id: str, lat: float, lon: float) -> LinkResult:
+    cell, settings = find_cell(study, cell_id), study.project.settings
+    placement, beyond = _placement(study, cell, lat, lon)
+    row, col = to_lattice(study.scene.grid, lat, lon)
+    if np.isnan(study.scene.ground(placement.circle.window(round(row), round(col), 1, 1))[0]).all():
+        raise InputError.at(
+            f"point {lat:g},{lon:g}", "it is off the terrain", "Give LAT,LON, or add terrain there"
+        )
+    target = np.array([row]), np.array([col])
+    loss = study.path_loss.to_points(placement, *target)
+    sight = replace(placement, mast=replace(placement.mast, model="line-of-sight"))
+    east_m, north_m = (
+        metres_of(q, row - placement.row, col - placement.col) for q in placement.frame
+    )
+    rise_m = loss.ground_m[0] + settings.receiver.height_m - loss.mast_ground_m - cell.height_m
+    pattern_db = float(pattern_loss_db(cell.antenna, east_m, north_m, rise_m)[0])
+    level_dbm = cell.eirp_dbm - pattern_db - float(loss.loss_db[0]) + settings.receiver.gain_dbi
+    kind = study.scene.classes[loss.clutter[0]]
+    threshold_dbm = next(lay.threshold_dbm for lay in study.layers if lay.name == cell.layer)
+    sigma_db = settings.coverage.sigma_db or kind.sigma_db
+    report = {
+        "cell_id": cell.cell_id,
+        "layer": cell.layer,
+        "model": placement.mast.model,
+        "frequency_mhz": cell.frequency_mhz,
+        "lat": lat,
+        "lon": lon,
+        "distance_km": float(loss.distance_m[0]) / 1000,
+        "azimuth_deg": float(np.degrees(np.arctan2(east_m, north_m))) % 360,
+        "mast_ground_m": loss.mast_ground_m,
+        "mast_height_m": cell.height_m,
+        "receiver_ground_m": float(loss.ground_m[0]),
+        "receiver_height_m": settings.receiver.height_m,
+        "land_cover": kind.name,
+        "morphology": kind.morphology.label,
+        "line_of_sight": not study.path_loss.to_points(sight, *target).flags[0],
+        "eirp_dbm": cell.eirp_dbm,
+        "antenna_pattern_db": pattern_db,
+        "terms_db": {name: float(values[0]) for name, values in loss.terms_db.items()},
+        "path_loss_db": float(loss.loss_db[0]),
+        "receiver_gain_dbi": settings.receiver.gain_dbi,
+        "signal_level_dbm": level_dbm,
+        "threshold_dbm": threshold_dbm,
+        "margin_db": level_dbm - threshold_dbm,
+        "sigma_db": sigma_db,
+        "coverage_probability": NormalDist(threshold_dbm, sigma_db).cdf(level_dbm),
+        "warnings": [*beyond, *study.path_loss.flag_names(placement.mast, int(loss.flags[0]))],
+    }
+    return LinkResult(report, study.path_loss.profile(placement, row, col))
+
+
+def _placement(study: Study, cell: Cell, lat: float, lon: float) -> tuple[Placement, list[str]]:
+    """The mast as the map has it, or with a longer radius and a warning that says so."""
+    mast = mast_of(cell, study.project.settings.propagation)
+    path_km = GEOD.inv(cell.lon, cell.lat, lon, lat)[2] / 1000 if abs(lat) <= 90 else np.inf
+    if not path_km <= LONGEST_LINK_KM:
+        raise InputError.at(
+            f"point {lat:g},{lon:g}",
+            f"it is not within {LONGEST_LINK_KM:g} km of the cell at {cell.lat:g},{cell.lon:g}",
+            "Give the latitude first, with south and west negative",
+        )
+    beyond = []
+    if path_km > mast.radius_km:
+        beyond = [f"beyond the cell's radius of {mast.radius_km:g} km, so not on its map"]
+        mast = replace(mast, radius_km=path_km)
+    return place(mast, study.scene.grid, label([cell])), beyond

@@ -1,0 +1,62 @@
+"""run.json: what went into a run, and what it has to say."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from covengine.pipeline.stages import Windows
+from covengine.pipeline.study import Study
+from covengine.scene.geometry import metres_per_unit
+from covengine.version import FORMAT_VERSION, __version__
+
+
+def write_record(path: Path, study: Study, windows: Windows, rasters: dict[str, list[str]]) -> None:
+    grid = study.scene.grid
+    record = {
+        "format_version": FORMAT_VERSION,
+        "covengine_version": __version__,
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        "settings": _resolved_settings(study),
+        "inputs": [_checksum(file, study.project.folder) for file in study.files],
+        "grid": {"rows": grid.rows, "cols": grid.cols},
+        "layers": {
+            layer.name: {
+                "cells": len(layer.cells),
+                "threshold_dbm": layer.threshold_dbm,
+                "rasters": rasters[layer.name],
+            }
+            for layer in study.layers
+        },
+        "work": {
+            "masts": len(windows.stored),
+            "masts_computed": windows.computed,
+            "mast_pixels": sum(window.pixels for _, window in windows.stored),
+        },
+        "understood": study.notes.readings,
+        "warnings": study.notes.warnings,
+    }
+    path.write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def _resolved_settings(study: Study) -> dict[str, Any]:
+    settings, grid = study.project.settings.model_dump(mode="json"), study.scene.grid
+    resolution_m = grid.pixel_size * metres_per_unit(grid.crs)
+    settings["grid"] |= {"crs": grid.crs, "resolution_m": resolution_m, "bounds": grid.bounds}
+    return settings
+
+
+def _checksum(path: Path, folder: Path) -> dict[str, str]:
+    digest = hashlib.sha256()
+    for part in sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]:
+        with part.open("rb") as file:
+            hashlib.file_digest(file, lambda: digest)
+    try:
+        name = os.path.relpath(path, folder)
+    except ValueError:  # It is on another drive.
+        name = str(path)
+    return {"file": Path(name).as_posix(), "sha256": digest.hexdigest()}

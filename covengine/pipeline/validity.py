@@ -1,0 +1,28 @@
+"""Saying, once for a run, where a model was used outside its published range."""
+
+from __future__ import annotations
+
+from covengine.pipeline.stages import Totals, Windows
+from covengine.pipeline.study import Study
+
+
+def warn_out_of_range(study: Study, windows: Windows, totals: Totals) -> None:
+    reasons: dict[str, dict[str, None]] = {}
+    for placement, window in windows.stored:
+        if window.flags:
+            names = study.path_loss.flag_names(placement.mast, window.flags)
+            reasons.setdefault(placement.mast.model, {}).update(dict.fromkeys(names))
+    shares = [
+        f"{_percent(health.out_of_range / health.reached)} of layer {name}"
+        for name, health in totals.health.items()
+        if health.out_of_range
+    ]
+    if shares:
+        why = "; ".join(f"{model}: {', '.join(names)}" for model, names in reasons.items())
+        study.notes.warn(
+            f"The model is extrapolated on the best server's path in {' and '.join(shares)} ({why})."
+        )
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.01 else "under 1%"
