@@ -1,4 +1,4 @@
-"""A model and a walker together: the loss to every pixel of a window, to points, or on a profile."""
+"""A model and a walker together: the loss over a window, to points, or on a profile."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from covengine.physics.jit import kernel
 from covengine.physics.jit.elementary import clip
-from covengine.physics.jit.intrinsics import unchecked
+from covengine.physics.jit.intrinsics import each, unchecked
 from covengine.physics.models.base import CAUTIONED, Model
 from covengine.physics.paths.batch import CAPACITY, Paths, new_paths
 from covengine.physics.paths.exact import walk_points
@@ -66,16 +66,16 @@ class Predictor:
         samples = max(ground_m.shape) + 2
         self._survey, self._profile = model.survey(samples), Profile.empty(samples)
         self._offset_db = model.link.by_class(lambda kind: kind.loss_db)
-        ground_m = np.require(ground_m, np.float32, "CW")
-        clutter = np.require(clutter, np.uint8, "CW")
+        ground_m = np.require(ground_m, np.float32, ["C", "W"])
+        clutter = np.require(clutter, np.uint8, ["C", "W"])
         surface_m = ground_m
         if self._survey.surface_marks:
             heights_m = model.link.by_class(lambda kind: kind.height_m).astype(np.float32)
             surface_m = ground_m + heights_m.take(clutter) if heights_m.any() else ground_m
         row, col = (round(value * POSITION_STEPS) / POSITION_STEPS for value in mast)
-        self._around = Surroundings(
-            ground_m.ravel(), surface_m.ravel(), clutter.ravel(), *ground_m.shape, row, col, frame
-        )
+        rasters = ground_m.ravel(), surface_m.ravel(), clutter.ravel()
+        rows, cols = ground_m.shape
+        self._around = Surroundings(*rasters, rows, cols, row, col, frame)
 
     @property
     def mast_ground_m(self) -> float:
@@ -199,14 +199,16 @@ def _store(
 ) -> int:
     """Add up the terms and write each pixel that is in reach. The result is all their flags."""
     offsets, pixels, flags = unchecked(offset_db), unchecked(codes), 0
-    for i in range(paths.count):
+    for i in each(0, paths.count):
         paths.loss_db[i] = offsets[paths.clutter[i]]
     for term in range(terms):
-        for i in range(paths.count):
+        for i in each(0, paths.count):
             paths.loss_db[i] += paths.terms_db[term, i]
-    for i in range(paths.count):
-        if paths.distance_m[i] <= radius_m:
-            code = int(clip(paths.loss_db[i] * (1 / STEP_DB) + 0.5, 0.0, float(LARGEST_CODE)))
-            pixels[paths.pixel[i]] = code + (FLAGGED if paths.flags[i] | always else 0)
-            flags |= paths.flags[i] | always
+    for i in each(0, paths.count):
+        code = np.int32(clip(paths.loss_db[i] * (1 / STEP_DB) + 0.5, 0.0, float(LARGEST_CODE)))
+        raised, reached = paths.flags[i] | always, paths.distance_m[i] <= radius_m
+        paths.index[i] = code + (FLAGGED if raised else 0) if reached else OUT_OF_REACH
+        flags |= raised if reached else 0
+    for i in each(0, paths.count):
+        pixels[paths.pixel[i]] = paths.index[i]
     return flags

@@ -23,7 +23,7 @@ from covengine.physics.antenna import (
 from covengine.physics.constants import earth_drop_per_m2
 from covengine.physics.jit import kernel, step
 from covengine.physics.jit.elementary import atan2_deg, clip, single, smaller
-from covengine.physics.jit.intrinsics import unchecked
+from covengine.physics.jit.intrinsics import each, unchecked
 from covengine.physics.paths.frame import Frame, metres
 from covengine.physics.window import OUT_OF_REACH, STEP_DB
 
@@ -112,11 +112,11 @@ def aim(
 ) -> None:
     """Fill the strip with the direction of, and the loss to, `count` pixels from (row, col)."""
     down = row - view.row
-    for i in range(count):
-        right = np.int32(col + i) - view.col
+    for i in each(0, count):
+        right = np.int32(col + np.int64(i)) - view.col
         strip.east_m[i] = metres(view.frame.east, down, right)
         strip.north_m[i] = metres(view.frame.north, down, right)
-    for i in range(count):
+    for i in each(0, count):
         squared_m2 = strip.east_m[i] * strip.east_m[i] + strip.north_m[i] * strip.north_m[i]
         up_m = (
             ground_m[i] - single(view.drop_to_receiver_m) - single(_EARTH_DROP_PER_M2) * squared_m2
@@ -136,7 +136,7 @@ def _turn(beam: Beam, count: int, strip: Strip) -> None:
     """Each direction in the antenna's own frame: turned to its azimuth, then tipped down."""
     sin_azimuth, cos_azimuth = beam.sin_azimuth, beam.cos_azimuth
     sin_tilt, cos_tilt, electrical_deg = beam.sin_tilt, beam.cos_tilt, beam.electrical_tilt_deg
-    for i in range(count):
+    for i in each(0, count):
         level_ahead = strip.east_m[i] * sin_azimuth + strip.north_m[i] * cos_azimuth
         right = strip.east_m[i] * cos_azimuth - strip.north_m[i] * sin_azimuth
         ahead = level_ahead * cos_tilt - strip.up_m[i] * sin_tilt
@@ -159,20 +159,20 @@ def radiate(beam: Beam, cuts_db: Any, count: int, strip: Strip) -> None:
     """Fill `level_dbm` of a strip that `aim` has filled."""
     peak_dbm, deepest_db = beam.peak_dbm, beam.deepest_db
     if beam.kind == _ISOTROPIC:
-        for i in range(count):
+        for i in each(0, count):
             strip.level_dbm[i] = peak_dbm - strip.loss_db[i]
         return
     _turn(beam, count, strip)
     if beam.kind == _SECTOR:
         across_db, down_db, side_lobe_db = beam.across_db, beam.down_db, beam.side_lobe_db
-        for i in range(count):
+        for i in each(0, count):
             horizontal_db = across_db * strip.off_axis_deg[i] * strip.off_axis_deg[i]
             vertical_db = down_db * strip.depression_deg[i] * strip.depression_deg[i]
             pattern_db = smaller(horizontal_db + smaller(vertical_db, side_lobe_db), deepest_db)
             strip.level_dbm[i] = peak_dbm - pattern_db - strip.loss_db[i]
         return
     start = beam.cuts
-    for i in range(count):
+    for i in each(0, count):
         across_deg = clip(strip.off_axis_deg[i] + single(180), single(0), single(360))
         down_deg = clip(strip.depression_deg[i] + single(90), single(0), single(180))
         pattern_db = _on_cut(cuts_db, start, across_deg)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from covengine.physics.jit import kernel, step
 from covengine.physics.jit.elementary import clip, exp, larger, lg, milliwatts
-from covengine.physics.jit.intrinsics import polynomial, unchecked
+from covengine.physics.jit.intrinsics import each, polynomial, unchecked
 from covengine.physics.radiation import SILENT_DBM, STRIP, Beams, Strip, Viewpoint, aim, radiate
 from covengine.physics.spectrum import Lists
 from covengine.physics.window import OUT_OF_REACH
@@ -65,7 +65,7 @@ def _receive(
 ) -> None:
     best_dbm, best = unchecked(sums.best_dbm[at:]), unchecked(sums.best[at:])
     rim_dbm = unchecked(sums.rim_dbm[at:])
-    for i in range(count):
+    for i in each(0, count):
         level_dbm, was_dbm, was = strip.level_dbm[i], best_dbm[i], best[i]
         mine = np.uint32(strip.flagged[i] | cell)
         best[i] = mine if level_dbm > was_dbm else was
@@ -74,7 +74,7 @@ def _receive(
         strip.power_mw[i] = milliwatts(level_dbm)
     for entry in range(carriers.starts[cell], carriers.starts[cell + 1]):
         power_mw = unchecked(sums.power_mw[carriers.items[entry], at:])
-        for i in range(count):
+        for i in each(0, count):
             power_mw[i] += strip.power_mw[i]
 
 

@@ -18,8 +18,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # No reassociation and no approximate functions: a pixel's value must not depend on whether it
 # fell in the vector body of a loop or in its scalar tail.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_STEP_OPTIONS = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
+_OPTIONS: Any = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_STEP_OPTIONS: Any = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
 
 
 def kernel(function: F) -> F:

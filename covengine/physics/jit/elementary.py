@@ -7,6 +7,7 @@ about the last bit but three. None handles NaN or infinity.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -84,18 +85,18 @@ def atan(x: float) -> float:
 
 
 @step
-def larger(a: float, b: float) -> float:
+def larger(a: Any, b: Any) -> Any:
     """max, as the one instruction that does not stop to think about NaN."""
     return a if a > b else b
 
 
 @step
-def smaller(a: float, b: float) -> float:
+def smaller(a: Any, b: Any) -> Any:
     return a if a < b else b
 
 
 @step
-def clip(x: float, low: float, high: float) -> float:
+def clip(x: Any, low: Any, high: Any) -> Any:
     return smaller(larger(x, low), high)
 
 

@@ -74,6 +74,25 @@ def _unchecked(_: Any, holder: Any) -> Any:
     return result(holder), emit
 
 
+@intrinsic
+def _each(typing_context: Any, first: Any, stop: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        # llvmlite's own `add` knows only the attributes that have no value.
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        state = cgutils.create_struct_proxy(types.unsigned_range_state64_type)(context, builder)
+        state.start, state.stop, state.step = *args, context.get_constant(types.uint64, 1)
+        return state._getvalue()
+
+    return types.unsigned_range_state64_type(types.int64, types.int64), emit
+
+
+each: Any = _each
+"""each(first, stop) is the range for a loop that should use the widest vector instructions.
+
+Its numbers are unsigned, so that indexing needs no test for a negative one. Use them only to
+index: in arithmetic with signed numbers they turn into floats.
+"""
+
 multiply_add: Any = _multiply_add
 """multiply_add(a, b, c) is a · b + c in the precision of a, fused where the processor can."""
 

@@ -42,7 +42,7 @@ class Model(ABC):
     """The names of the rows of `paths.terms_db` that add up to the loss."""
     flags: ClassVar[tuple[str, ...]] = ()
     """What each bit of `paths.flags` says about a path."""
-    ray_spacing_px: ClassVar[float] = 1.0
+    ray_spacing_px: float = 1.0
     """How far apart the sweep's rays stand at the rim."""
 
     def __init__(self, link: Link) -> None:

@@ -5,8 +5,11 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from covengine.physics.jit import kernel, step
 from covengine.physics.jit.elementary import LN_10, clip, exp, larger, ln, smaller
+from covengine.physics.jit.intrinsics import each, unchecked
 from covengine.physics.paths.batch import Paths
 from covengine.physics.paths.edges import AFTER, BEFORE, MAIN, SIGHT, THREE_EDGES, TWO_HORIZONS
 from covengine.physics.paths.hull import Ray
@@ -137,13 +140,13 @@ DIFFRACTION = 1
 @kernel
 def diffract(geometry: Geometry, edges: int, paths: Paths) -> None:
     if edges == THREE_EDGES:
-        for i in range(paths.count):
+        for i in each(0, paths.count):
             paths.terms_db[DIFFRACTION, i] = _deygout_db(geometry, paths, i)
     elif edges == TWO_HORIZONS:
-        for i in range(paths.count):
+        for i in each(0, paths.count):
             paths.terms_db[DIFFRACTION, i] = _bullington_db(geometry, paths, i)
     else:
-        for i in range(paths.count):
+        for i in each(0, paths.count):
             x, y = mark_point(paths, MAIN, i, geometry.drop_per_m2)
             nu = fresnel_parameter(direct_ray(geometry, paths, i), x, y, geometry.wavelength_m)
             paths.terms_db[DIFFRACTION, i] = knife_edge_db(nu)
@@ -157,12 +160,16 @@ def discount_flat_ground(flat_db: Vector, longest_path_m: float, paths: Paths) -
     `flat_db` is evenly spaced in the square root of distance.
     """
     scale = (flat_db.size - 1) ** 2 / longest_path_m
-    for i in range(paths.count):
-        position = smaller(math.sqrt(paths.distance_m[i] * scale), flat_db.size - 1.001)
-        node = int(position)
-        flat = flat_db[node] + (position - node) * (flat_db[node + 1] - flat_db[node])
+    table, last = unchecked(flat_db), flat_db.size - 1.001
+    for i in each(0, paths.count):
+        position = smaller(math.sqrt(paths.distance_m[i] * scale), last)
+        paths.index[i], paths.share[i] = np.int32(position), position - np.floor(position)
+    for i in each(0, paths.count):
+        low_db, high_db = table[paths.index[i]], table[paths.index[i] + 1]
+        paths.share[i] = low_db + paths.share[i] * (high_db - low_db)
+    for i in each(0, paths.count):
         loss_db = paths.terms_db[DIFFRACTION, i]
-        paths.terms_db[DIFFRACTION, i] = clip(2 * (loss_db - flat), 0.0, loss_db)
+        paths.terms_db[DIFFRACTION, i] = clip(2 * (loss_db - paths.share[i]), 0.0, loss_db)
 
 
 @step

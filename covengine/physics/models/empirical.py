@@ -12,7 +12,7 @@ import numpy as np
 from covengine.physics.constants import STANDARD_K_FACTOR, earth_drop_per_m2, wavelength_m
 from covengine.physics.jit import kernel
 from covengine.physics.jit.elementary import lg
-from covengine.physics.jit.intrinsics import unchecked
+from covengine.physics.jit.intrinsics import each, unchecked
 from covengine.physics.models.base import Link, Model
 from covengine.physics.models.diffraction import (
     DIFFRACTION,
@@ -56,6 +56,8 @@ class EmpiricalModel(Model):
     ) -> None:
         super().__init__(link)
         self._edges = _EDGES[diffraction]
+        if diffraction in ("none", "knife-edge") and not self.needs_sight:
+            self.ray_spacing_px = 2.0
         self.geometry = Geometry(
             float(link.mast_height_m),
             float(link.receiver_height_m),
@@ -136,7 +138,7 @@ class FreeSpace(EmpiricalModel):
 
 @kernel
 def _free_space(geometry: Geometry, at_1_m_db: float, paths: Paths) -> None:
-    for i in range(paths.count):
+    for i in each(0, paths.count):
         paths.terms_db[BASIC, i] = at_1_m_db + 20 * lg(slant_distance_m(geometry, paths, i))
         paths.flags[i] = 0
 
@@ -158,5 +160,5 @@ class LineOfSight(EmpiricalModel):
 
 @kernel
 def _flag_blocked(geometry: Geometry, gap_m: float, clutter_m: Vector, paths: Paths) -> None:
-    for i in range(paths.count):
+    for i in each(0, paths.count):
         paths.flags[i] = not in_sight(geometry, gap_m, clutter_m[paths.clutter[i]], paths, i)

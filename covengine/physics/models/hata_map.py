@@ -8,6 +8,7 @@ from typing import Any, Literal
 from covengine.physics.clutter import ClutterClass, Morphology
 from covengine.physics.jit import kernel, step
 from covengine.physics.jit.elementary import clip, larger, lg, power
+from covengine.physics.jit.intrinsics import each
 from covengine.physics.models.base import Link, outside
 from covengine.physics.models.diffraction import Geometry, slant_distance_m
 from covengine.physics.models.empirical import BASIC, EmpiricalModel, free_space_at_1_m_db
@@ -90,10 +91,10 @@ def _hata(
     intercept_db: Vector,
     paths: Paths,
 ) -> None:
-    for i in range(paths.count):
+    for i in each(0, paths.count):
         paths.terms_db[BASIC, i] = intercept_db[paths.clutter[i]]
     antenna_m = paths.mast_ground_m + geometry.mast_height_m
-    for i in range(paths.count):
+    for i in each(0, paths.count):
         height_m = clip(antenna_m - paths.sums[MEAN_GROUND, i], geometry.mast_height_m, highest_m)
         lg_height, path_km = lg(height_m), 1e-3 * paths.distance_m[i]
         slope_db = SLOPE_DB - SLOPE_HEIGHT_GAIN_DB * lg_height

@@ -42,7 +42,13 @@ PATHS_DTYPE = np.dtype(
         # Where the receiver is: its sample along the ray, its place across it, and its pixel.
         ("sample", "i4", CAPACITY),
         ("across", "i4", CAPACITY),
-        ("pixel", "i8", CAPACITY),
+        ("pixel", "i4", CAPACITY),
+        # The slope of its own line to the mast, that slope less the ray's, and its metres a sample.
+        ("slope", "f8", CAPACITY),
+        ("aside", "f8", CAPACITY),
+        ("step_m", "f8", CAPACITY),
+        ("share", "f8", CAPACITY),
+        ("index", "i4", CAPACITY),
     ]
 )
 

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covengine.physics.jit import implements, step
+from covengine.physics.jit.elementary import larger
+from covengine.physics.jit.intrinsics import each
 from covengine.physics.paths.batch import Paths
 from covengine.physics.paths.hull import (
     LOWEST,
@@ -51,6 +53,7 @@ class EdgeSurvey(NamedTuple):
     x: Vector
     y: Vector
     sample: NDArray[np.int64]
+    lean: Vector
     edge_before: NDArray[np.int64]
     """For each sample, the strongest edge between the mast and it, once that is known."""
 
@@ -102,7 +105,10 @@ def _surface_slope(survey: EdgeSurvey, profile: Profile, sample: int, height_m: 
 def _survey_profile(
     survey: EdgeSurvey, profile: Profile, last: int, paths: Paths, slot: int
 ) -> None:
-    points, ray = Points(survey.x, survey.y, survey.sample), _direct_ray(survey, profile, last)
+    points, ray = (
+        Points(survey.x, survey.y, survey.sample, survey.lean),
+        _direct_ray(survey, profile, last),
+    )
     total_m = profile.ground_m[last]
     main = before = after = sight = 0
     for i in range(1, last):
@@ -110,11 +116,13 @@ def _survey_profile(
         points.x[i] = profile.distance_m[i]
         points.y[i] = _lowered(survey, points.x[i], profile.ground_m[i])
     if last > 1 and survey.edges != NO_EDGES:
-        main = strongest_edge(points, 1, last - 1, 1, ray)
+        main = strongest_edge(points, 1, last - 1, 1, ray, 0.0)
         if survey.edges == THREE_EDGES:
             near, far = _split(ray, points, main)
-            before = strongest_edge(points, 1, main - 1, 1, near) if main > 1 else 0
-            after = strongest_edge(points, main + 1, last - 1, 1, far) if main < last - 1 else 0
+            before = strongest_edge(points, 1, main - 1, 1, near, 0.0) if main > 1 else 0
+            after = (
+                strongest_edge(points, main + 1, last - 1, 1, far, 0.0) if main < last - 1 else 0
+            )
         elif survey.edges == TWO_HORIZONS:
             before = horizon(points, 1, last - 1, ray.x0, ray.y0)
             after = horizon(points, 1, last - 1, ray.x1, ray.y1)
@@ -134,48 +142,53 @@ def _survey_profile(
 
 
 @step
-def _side_edges(survey: EdgeSurvey, hull: Points, top: int, main: int, ray: Ray) -> tuple[int, int]:
+def _side_edges(
+    survey: EdgeSurvey, hull: Points, top: int, main: int, ray: Ray, aside: float
+) -> tuple[int, int]:
     """Only an edge that blocks its part of the path counts, and such an edge is on the hull."""
-    near, far = _split(ray, hull, main)
-    sample = hull.sample[main]
+    sample, x, y = hull.sample[main], hull.x[main], hull.y[main]
     if survey.edge_before[sample] < 0:
-        found = hull.sample[strongest_corner(hull, 0, main - 1, near)] if main > 0 else 0
+        near = Ray(ray.x0, ray.y0, x, y)
+        found = hull.sample[strongest_corner(hull, 0, main - 1, near, 0.0)] if main > 0 else 0
         survey.edge_before[sample] = found
-    after = hull.sample[strongest_corner(hull, main + 1, top, far)] if main < top else 0
+    far = Ray(x, y + aside * hull.lean[main], ray.x1, ray.y1)
+    after = hull.sample[strongest_corner(hull, main + 1, top, far, aside)] if main < top else 0
     return survey.edge_before[sample], after
 
 
 @step
 def _sweep_edges(survey: EdgeSurvey, profile: Profile, paths: Paths, first: int, stop: int) -> None:
-    hull = Points(survey.x, survey.y, survey.sample)
+    hull = Points(survey.x, survey.y, survey.sample, survey.lean)
     mast_top_m = profile.ground_m[0] + survey.mast_height_m
     top, mast_side, receiver_side, steepest, total_m = -1, 0, 0, LOWEST, 0.0
-    main = before = after = 0
     passed = 1
-    for slot in range(max(first, 0), stop):
+    for slot in each(first, stop):
         last = paths.sample[slot]
-        if last > passed:
-            for i in range(passed, last):
-                x = profile.distance_m[i]
-                y = _lowered(survey, x, profile.ground_m[i])
-                top = push(hull, top, x, y, i)
-                slope = (y - mast_top_m) / x
-                mast_side = top if slope >= steepest else min(mast_side, top)
-                steepest = slope if slope >= steepest else steepest
-                total_m += profile.ground_m[i]
-                survey.edge_before[i] = -1
-            passed = last
-            ray = _direct_ray(survey, profile, last)
-            receiver_side = tangent(hull, top, receiver_side, ray.x1, ray.y1)
-            # The strongest edge lies between the two horizons, whichever comes first.
-            low, high = min(mast_side, receiver_side), max(mast_side, receiver_side)
-            corner = strongest_corner(hull, low, high, ray)
+        while passed < last:
+            x = profile.distance_m[passed]
+            y = _lowered(survey, x, profile.ground_m[passed])
+            top = push(hull, top, x, y, passed, profile.lean_m[passed])
+            slope = (y - mast_top_m) / x
+            mast_side = top if slope >= steepest else min(mast_side, top)
+            steepest = larger(slope, steepest)
+            total_m += profile.ground_m[passed]
+            survey.edge_before[passed] = -1
+            passed += 1
+        main = before = after = 0
+        if top >= 0 and survey.edges != NO_EDGES:
+            path_m, aside = profile.distance_m[last], paths.aside[slot]
+            receiver_m = _lowered(survey, path_m, paths.ground_m[slot] + survey.receiver_height_m)
+            ray = Ray(0.0, mast_top_m, path_m, receiver_m)
+            # Where the mast's horizon blocks the path, nothing before it can be stronger.
+            blocked = steepest * path_m > receiver_m - mast_top_m
+            corner = strongest_corner(hull, mast_side if blocked else 0, top, ray, aside)
             main = hull.sample[corner]
             if survey.edges == THREE_EDGES:
-                before, after = _side_edges(survey, hull, top, corner, ray)
+                before, after = _side_edges(survey, hull, top, corner, ray, aside)
             elif survey.edges == TWO_HORIZONS:
+                receiver_side = tangent(hull, top, receiver_side, path_m, receiver_m)
                 before, after = hull.sample[mast_side], hull.sample[receiver_side]
-        paths.sums[MEAN_GROUND, slot] = (total_m + profile.ground_m[last]) / last
+        paths.sums[MEAN_GROUND, slot] = (total_m + paths.ground_m[slot]) / last
         paths.mark_sample[MAIN, slot] = main
         paths.mark_sample[BEFORE, slot] = before
         paths.mark_sample[AFTER, slot] = after
@@ -187,7 +200,7 @@ def _sweep_sight(survey: EdgeSurvey, profile: Profile, paths: Paths, first: int,
     bare ground, which does not."""
     bare = covered = 1
     sight, steepest = 0, LOWEST
-    for slot in range(max(first, 0), stop):
+    for slot in each(first, stop):
         last = paths.sample[slot]
         while bare < last:
             slope = _surface_slope(survey, profile, bare, profile.ground_m[bare])

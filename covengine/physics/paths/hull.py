@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covengine.physics.jit import step
+from covengine.physics.jit.intrinsics import multiply_add
 from covengine.physics.paths.profile import Vector
 
 LOWEST = -1e300
@@ -24,21 +25,22 @@ class Points(NamedTuple):
     x: Vector
     y: Vector
     sample: NDArray[np.int64]
+    lean: Vector
 
 
-def room_for_points(samples: int) -> tuple[Vector, Vector, NDArray[np.int64]]:
-    return np.zeros(samples), np.zeros(samples), np.zeros(samples, np.int64)
+def room_for_points(samples: int) -> tuple[Vector, Vector, NDArray[np.int64], Vector]:
+    return np.zeros(samples), np.zeros(samples), np.zeros(samples, np.int64), np.zeros(samples)
 
 
 @step
-def push(hull: Points, top: int, x: float, y: float, sample: int) -> int:
+def push(hull: Points, top: int, x: float, y: float, sample: int, lean: float) -> int:
     """Add a point beyond all others to a hull whose last corner is `top` (−1: empty)."""
     while top > 0 and (y - hull.y[top]) * (hull.x[top] - hull.x[top - 1]) >= (
         hull.y[top] - hull.y[top - 1]
     ) * (x - hull.x[top]):
         top -= 1
     top += 1
-    hull.x[top], hull.y[top], hull.sample[top] = x, y, sample
+    hull.x[top], hull.y[top], hull.sample[top], hull.lean[top] = x, y, sample, lean
     return top
 
 
@@ -83,17 +85,22 @@ class Ray(NamedTuple):
 def intrusion(ray: Ray, x: float, y: float) -> float:
     """A figure that rises with a point's Fresnel parameter ν on this ray, and has its sign."""
     near, far = x - ray.x0, ray.x1 - x
-    above = (y - ray.y0) * far + (y - ray.y1) * near
+    above = multiply_add(y - ray.y0, far, (y - ray.y1) * near)
     return above * abs(above) / (near * far)
 
 
 @step
-def strongest_edge(points: Points, first: int, last: int, every: int, ray: Ray) -> int:
-    """The point with the largest Fresnel parameter, of those from `first` in steps of `every`."""
+def strongest_edge(
+    points: Points, first: int, last: int, every: int, ray: Ray, aside: float
+) -> int:
+    """The point with the largest Fresnel parameter, of those from `first` in steps of `every`.
+
+    Each is taken at its height on the line that is `aside` from the one that was sampled.
+    """
     best, best_intrusion = first, LOWEST
     i = first
     while i <= last:
-        value = intrusion(ray, points.x[i], points.y[i])
+        value = intrusion(ray, points.x[i], multiply_add(aside, points.lean[i], points.y[i]))
         best = i if value > best_intrusion else best
         best_intrusion = value if value > best_intrusion else best_intrusion
         i += every
@@ -101,10 +108,10 @@ def strongest_edge(points: Points, first: int, last: int, every: int, ray: Ray) 
 
 
 @step
-def strongest_corner(hull: Points, first: int, last: int, ray: Ray) -> int:
+def strongest_corner(hull: Points, first: int, last: int, ray: Ray, aside: float) -> int:
     """`strongest_edge` on a hull. Only smooth ground has many corners; there it closes in."""
     while last - first >= _FULL_SCAN:
         every = (last - first) // 6
-        best = strongest_edge(hull, first, last, every, ray)
+        best = strongest_edge(hull, first, last, every, ray, aside)
         first, last = max(best - every + 1, first), min(best + every - 1, last)
-    return strongest_edge(hull, first, last, 1, ray)
+    return strongest_edge(hull, first, last, 1, ray, aside)

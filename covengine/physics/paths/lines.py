@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from covengine.physics.jit import step
 from covengine.physics.jit.elementary import clip
+from covengine.physics.jit.intrinsics import multiply_add
 from covengine.physics.paths.frame import Frame
 from covengine.physics.paths.profile import Profile, Survey
 
@@ -41,8 +42,10 @@ class Heading(NamedTuple):
     """Pixels along the axis from the mast to sample 1: from 0.5 to 1.5."""
     start: int
     """The column (or row) of sample 1."""
-    stride: int
-    """From one column (or row) to the next in the flattened raster."""
+    origin: float
+    stride: float
+    """Pixel `origin + stride · along` of the flattened raster begins the column (or row) that is
+    `along` pixels from the mast."""
     across_stride: int
     across_size: int
     mast_across: float
@@ -53,33 +56,30 @@ def heading(around: Surroundings, along_cols: bool, sign: int) -> Heading:
     along = around.mast_col if along_cols else around.mast_row
     start = sign * math.ceil(sign * along + 0.5)
     first = sign * (start - along)
-    if along_cols:
-        return Heading(True, sign, first, start, 1, around.cols, around.rows, around.mast_row)
-    return Heading(False, sign, first, start, around.cols, 1, around.cols, around.mast_col)
+    stride, across_stride = (1, around.cols) if along_cols else (around.cols, 1)
+    size, across = (around.rows, around.mast_row) if along_cols else (around.cols, around.mast_col)
+    origin, onward = along * stride, float(sign * stride)
+    return Heading(along_cols, sign, first, start, origin, onward, across_stride, size, across)
 
 
 @step
 def pixels_along(way: Heading, sample: int) -> float:
-    return way.first + (sample - 1)
+    return (way.first - 1) + np.int32(sample)
 
 
 @step
-def flat_index(way: Heading, sample: int, across: int) -> int:
-    return (way.start + way.sign * (sample - 1)) * way.stride + across * way.across_stride
-
-
-@step
-def crossing(way: Heading, slope: float, sample: int) -> tuple[int, float]:
-    """The pixel just before the line at this sample, and how far the line is toward the next."""
-    across = clip(way.mast_across + slope * pixels_along(way, sample), 0.0, way.across_size - 1.001)
-    whole = int(across)
-    return flat_index(way, sample, whole), across - whole
+def crossing(way: Heading, slope: float, along: float) -> tuple[int, float]:
+    """Where a line is, `along` pixels from the mast: the pixel before it, and the share of a pixel
+    that it is past that one."""
+    across = clip(way.mast_across + slope * along, 0.0, way.across_size - 1.001)
+    whole = np.floor(across)
+    return np.int32(way.origin + way.stride * along + way.across_stride * whole), across - whole
 
 
 @step
 def between(raster: NDArray[np.float32], index: int, stride: int, share: float) -> float:
     near = np.float64(raster[index])
-    return near + share * (raster[index + stride] - near)
+    return multiply_add(share, raster[index + stride] - near, near)
 
 
 @step
@@ -110,11 +110,16 @@ def trace(
     profile: Profile,
 ) -> None:
     """Fill samples 1 to `samples` of a line that moves `slope` pixels across for each one along."""
+    along = way.first
     for sample in range(1, samples + 1):
-        index, share = crossing(way, slope, sample)
-        profile.distance_m[sample] = pixels_along(way, sample) * step_m
-        profile.ground_m[sample] = between(around.ground_m, index, way.across_stride, share)
+        index, share = crossing(way, slope, along)
+        near_m = np.float64(around.ground_m[index])
+        rise_m = around.ground_m[index + way.across_stride] - near_m
+        profile.distance_m[sample] = along * step_m
+        profile.ground_m[sample] = multiply_add(share, rise_m, near_m)
+        profile.lean_m[sample] = rise_m * along
         if survey.surface_marks:
             profile.surface_m[sample] = between(around.surface_m, index, way.across_stride, share)
         if survey.needs_classes:
             profile.clutter[sample] = around.clutter[index + (share >= 0.5) * way.across_stride]
+        along += 1.0

@@ -22,12 +22,13 @@ class Profile(NamedTuple):
     surface_m: Vector
     """The ground with its clutter on top."""
     clutter: NDArray[np.uint8]
+    lean_m: Vector
+    """On a ray: how much higher the ground is on a line beside it, for each unit of `aside`."""
 
     @classmethod
     def empty(cls, samples: int) -> Profile:
-        return cls(
-            np.zeros(samples), np.zeros(samples), np.zeros(samples), np.zeros(samples, np.uint8)
-        )
+        distance_m, ground_m, surface_m, lean_m = np.zeros((4, samples))
+        return cls(distance_m, ground_m, surface_m, np.zeros(samples, np.uint8), lean_m)
 
 
 Survey = Any

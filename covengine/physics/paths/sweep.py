@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from covengine.physics.jit import kernel, step
-from covengine.physics.jit.elementary import larger
-from covengine.physics.jit.intrinsics import unchecked
+from covengine.physics.jit.elementary import larger, smaller
+from covengine.physics.jit.intrinsics import each, unchecked
 from covengine.physics.paths.batch import CAPACITY, NO_MARK_M, Paths
 from covengine.physics.paths.exact import SHORTEST_PATH_M
 from covengine.physics.paths.frame import distance_m
@@ -22,7 +22,6 @@ from covengine.physics.paths.lines import (
     Surroundings,
     between,
     crossing,
-    flat_index,
     heading,
     pixels_along,
     set_end,
@@ -40,6 +39,8 @@ POSITION_STEPS = 1024
 """A mast stands on a lattice of this many steps to a pixel, and the borders between rays are
 binary fractions too. Their products are then exact, so each pixel falls to exactly one ray."""
 _NUDGE = 2.0**-32
+_AT_ONCE = 3
+"""Pixels that are listed for a sample whether it has them or not, which saves a branch."""
 
 
 class Fan(NamedTuple):
@@ -85,48 +86,74 @@ def _claim_pixels(
     low_start = way.mast_across - (outward if ray == 0 else 0.0)
     high_start = way.mast_across + (outward if ray == rays - 1 else 0.0)
     least, most = (fan.top, fan.bottom) if way.along_cols else (fan.left, fan.right)
+    # The first pixel and the count at each sample, a vector at a time; then the list.
+    span = max(min(end - begin + 1, CAPACITY), 0)
+    for i in range(span):
+        along = pixels_along(way, begin + i)
+        across = larger(np.ceil(low_start + low * along), float(least))
+        paths.index[i] = np.int32(across)
+        paths.flags[i] = np.int32(smaller(np.ceil(high_start + high * along), float(most)) - across)
     widest = int((high - low) * pixels_along(way, end) + 1e-6) + 1
-    slot, sample = paths.count, begin
     samples, places = unchecked(paths.sample), unchecked(paths.across)
-    while sample <= end and slot + widest <= CAPACITY:
-        along = pixels_along(way, sample)
-        across = max(math.ceil(low_start + low * along), least)
-        stop = min(math.ceil(high_start + high * along), most)
-        for _ in range(widest):
-            samples[slot], places[slot] = sample, across
-            slot += across < stop
-            across += 1
-        sample += 1
+    slot = paths.count
+    for i in range(span):
+        if slot + widest + _AT_ONCE > CAPACITY:
+            paths.count = slot
+            return begin + i
+        across, count = paths.index[i], max(paths.flags[i], 0)
+        for extra in range(_AT_ONCE):
+            samples[slot + extra], places[slot + extra] = begin + i, across + extra
+        if count > _AT_ONCE:
+            for extra in range(count):
+                samples[slot + extra], places[slot + extra] = begin + i, across + extra
+        slot += count
     paths.count = slot
-    return sample
+    return begin + span
 
 
 @step
-def _measure(survey: Survey, around: Surroundings, way: Heading, paths: Paths, first: int) -> None:
-    """Read each new pixel, and the samples nominated for it, on its own line to the mast."""
-    for slot in range(max(first, 0), paths.count):
+def _locate(around: Surroundings, way: Heading, ray_slope: float, paths: Paths, first: int) -> None:
+    """Each new pixel's own line, distance, height and class."""
+    for slot in each(first, paths.count):
         along = pixels_along(way, paths.sample[slot])
         across = paths.across[slot] - way.mast_across
         down, right = _offsets(way, along, across)
         path_m = larger(distance_m(around.frame, down, right), SHORTEST_PATH_M)
-        pixel = flat_index(way, paths.sample[slot], paths.across[slot])
-        paths.pixel[slot] = pixel
-        paths.distance_m[slot] = path_m
-        paths.ground_m[slot] = around.ground_m[pixel]
-        paths.clutter[slot] = around.clutter[pixel]
+        pixel = way.origin + way.stride * along + float(way.across_stride) * paths.across[slot]
         share_of_path = 1.0 / along
-        slope, step_m = across * share_of_path, path_m * share_of_path
-        for mark in range(survey.marks):
-            sample = paths.mark_sample[mark, slot]
-            index, share = crossing(way, slope, max(sample, 1))
-            mark_m = pixels_along(way, sample) * step_m
-            on_surface = ((survey.surface_marks >> mark) & 1) & is_clear_of_antennas(
-                survey, mark_m, path_m
-            )
-            raster = around.surface_m if on_surface else around.ground_m
-            height_m = between(raster, index, way.across_stride, share)
-            paths.mark_distance_m[mark, slot] = mark_m if sample else 0.5 * path_m
-            paths.mark_height_m[mark, slot] = height_m if sample else NO_MARK_M
+        paths.pixel[slot] = np.int32(pixel)
+        paths.distance_m[slot] = path_m
+        paths.slope[slot] = across * share_of_path
+        paths.aside[slot] = across * share_of_path - ray_slope
+        paths.step_m[slot] = path_m * share_of_path
+    for slot in each(first, paths.count):
+        paths.ground_m[slot] = around.ground_m[paths.pixel[slot]]
+        paths.clutter[slot] = around.clutter[paths.pixel[slot]]
+
+
+@step
+def _measure(survey: Survey, around: Surroundings, way: Heading, paths: Paths, first: int) -> None:
+    """Read the samples nominated for each new pixel on its own line to the mast."""
+    for mark in range(survey.marks):
+        samples, marks_m = paths.mark_sample[mark], paths.mark_distance_m[mark]
+        heights_m = paths.mark_height_m[mark]
+        for slot in each(first, paths.count):
+            along = pixels_along(way, max(samples[slot], 1))
+            paths.index[slot], paths.share[slot] = crossing(way, paths.slope[slot], along)
+            mark_m, half_m = along * paths.step_m[slot], 0.5 * paths.distance_m[slot]
+            marks_m[slot] = mark_m if samples[slot] else half_m
+            heights_m[slot] = 0.0 if samples[slot] else NO_MARK_M
+        if (survey.surface_marks >> mark) & 1:
+            for slot in each(first, paths.count):
+                counts = is_clear_of_antennas(survey, marks_m[slot], paths.distance_m[slot])
+                raster = around.surface_m if counts else around.ground_m
+                heights_m[slot] += between(
+                    raster, paths.index[slot], way.across_stride, paths.share[slot]
+                )
+        else:
+            for slot in each(first, paths.count):
+                index, share = paths.index[slot], paths.share[slot]
+                heights_m[slot] += between(around.ground_m, index, way.across_stride, share)
 
 
 @step
@@ -173,6 +200,7 @@ def walk_rays(
         if paths.count > first:
             last = paths.sample[paths.count - 1]
             trace(plan, raster, way, slope, fan.radius_m / reach, last, line)
+            _locate(raster, way, slope, paths, first)
             survey_ray(plan, line, paths, first, paths.count)
             _measure(plan, raster, way, paths, first)
         if left_over <= end:
