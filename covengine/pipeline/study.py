@@ -11,8 +11,8 @@ from covengine.inputs.areas import listing, read_areas, region_of
 from covengine.inputs.sites import read_cells, site_files
 from covengine.layers.layer import Layer, build_layers
 from covengine.network import Cell
-from covengine.pathloss.choice import refuse_idle_settings
 from covengine.pathloss.engine import PathLoss
+from covengine.pathloss.idle import refuse_idle_for_classes, refuse_idle_settings
 from covengine.pathloss.masts import Mast, Placement, group_cells, label, place, reaches
 from covengine.scene.grid import Grid
 from covengine.scene.scene import Scene, open_scene
@@ -54,6 +54,7 @@ def open_study(project: Project, notes: Notes, ground_folder: Path | None = None
     areas = read_areas(project, notes)
     reference = plan_reference(project, areas, notes)
     scene = open_scene(project, reaches(masts), region_of(areas), notes, ground_folder)
+    refuse_idle_for_classes(project, scene.classes)
     zones = Zones(areas, scene.grid, notes)
     path_loss = PathLoss(scene, settings.propagation, settings.receiver.height_m)
     windows = _windows(project, masts, scene.grid, notes)
