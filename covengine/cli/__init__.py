@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import gc
 import importlib
 import io
 import os
@@ -60,4 +61,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    cli(prog_name="covengine")
+    # Loading the libraries makes millions of objects and next to no garbage. Looking for some
+    # less often, and not at all on the way out, saves a fifth of a small run.
+    gc.set_threshold(200_000, 20, 20)
+    try:
+        cli(prog_name="covengine")
+    finally:
+        gc.freeze()

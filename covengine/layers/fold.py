@@ -62,8 +62,6 @@ class Sources:
 def fold(layer: Layer, sources: Sources, tile: Grid, ground_m: NDArray[np.float32]) -> Reception:
     sums, strip = Reception.empty(tile.size, layer.carrier_count), new_strip()
     for source, codes, where in sources.over(tile):
-        add_mast(
-            *(source.view, codes, where, source.cells),
-            *(layer.beams, layer.carriers, ground_m, strip, sums),
-        )
+        antennas = source.cells, layer.beams, layer.carriers
+        add_mast(source.view, codes, where, *antennas, ground_m, strip, sums)
     return sums

@@ -23,7 +23,7 @@ Raster = NDArray[np.float32]
 
 def rounded(values: NDArray[np.floating], steps: int = 256) -> Raster:
     """To a binary fraction, which leaves low bits of zeros for the files to compress."""
-    return np.rint(values.astype(np.float32) * steps) / np.float32(steps)
+    return np.divide(np.rint(values * np.float32(steps)), steps, dtype=np.float32)
 
 
 class LayerMaps:
@@ -36,7 +36,7 @@ class LayerMaps:
     @cached_property
     def cell(self) -> NDArray[np.uint32]:
         """The best server's index in the layer; 0 out of reach."""
-        return self.sums.best & (FLAG_BIT - 1)
+        return self.sums.best & np.uint32(FLAG_BIT - 1)
 
     @cached_property
     def out_of_range(self) -> NDArray[np.bool_]:

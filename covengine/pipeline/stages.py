@@ -51,7 +51,7 @@ class Windows:
 def compute_windows(
     study: Study, store: WindowStore, threads: Threads, progress: Progress
 ) -> Windows:
-    outcomes = threads.map(lambda job: study.path_loss.stored(*job, store), study.windows)
+    outcomes = threads.map(lambda job: study.path_loss.stored(job[0], job[1], store), study.windows)
     done = list(progress.track(outcomes, len(study.windows), "Path loss, masts"))
     stored = [(job[0], window) for job, (window, _) in zip(study.windows, done, strict=True)]
     return Windows(store, stored, sum(computed for _, computed in done))

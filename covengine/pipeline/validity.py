@@ -20,7 +20,8 @@ def warn_out_of_range(study: Study, windows: Windows, totals: Totals) -> None:
     if shares:
         why = "; ".join(f"{model}: {', '.join(names)}" for model, names in reasons.items())
         study.notes.warn(
-            f"The model is extrapolated on the best server's path in {' and '.join(shares)} ({why})."
+            "The model is extrapolated on the best server's path in "
+            f"{' and '.join(shares)} ({why})."
         )
 
 

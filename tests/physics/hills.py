@@ -39,6 +39,8 @@ def loss_map(model, ground_m, mast, radius_m, method, clutter=None, frame=None):
 
 def sweep_less_exact(model, mast, clutter=None, radius_m=13e3):
     ground_m = jacksboro()
-    sweep, exact = (loss_map(model, ground_m, mast, radius_m, m, clutter) for m in ("sweep", "exact"))
+    sweep, exact = (
+        loss_map(model, ground_m, mast, radius_m, m, clutter) for m in ("sweep", "exact")
+    )
     assert np.array_equal(np.isnan(sweep), np.isnan(exact))
     return (sweep - exact)[np.isfinite(exact)]

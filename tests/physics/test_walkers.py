@@ -31,7 +31,11 @@ def test_the_sweep_follows_exact_where_clutter_decides_the_line_of_sight():
 def test_the_walkers_agree_on_the_line_of_sight():
     ground_m = jacksboro()
     predictor = Predictor(
-        LineOfSight(link(mast_m=80)), ground_m, patchwork(ground_m.shape), MASTS[0], Frame.square(83)
+        LineOfSight(link(mast_m=80)),
+        ground_m,
+        patchwork(ground_m.shape),
+        MASTS[0],
+        Frame.square(83),
     )
     sweep, exact = (
         predictor.window(slice(1, 343), slice(1, 402), 12e3, method)[0] >= FLAGGED

@@ -80,7 +80,8 @@ def _each(typing_context: Any, first: Any, stop: Any) -> Any:
         # llvmlite's own `add` knows only the attributes that have no value.
         set.add(builder.function.attributes, '"prefer-vector-width"="512"')
         state = cgutils.create_struct_proxy(types.unsigned_range_state64_type)(context, builder)
-        state.start, state.stop, state.step = *args, context.get_constant(types.uint64, 1)
+        state.start, state.stop = args
+        state.step = context.get_constant(types.uint64, 1)
         return state._getvalue()
 
     return types.unsigned_range_state64_type(types.int64, types.int64), emit

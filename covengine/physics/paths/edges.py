@@ -68,12 +68,10 @@ class EdgeSurvey(NamedTuple):
         clutter_gap_m: float,
     ) -> EdgeSurvey:
         marks = 4 if sight else (0, 1, 3, 3)[edges]
-        return cls(
-            *(marks, sight << SIGHT, float(clutter_gap_m), False, edges),
-            *(float(heights_m[0]), float(heights_m[1]), drop_per_m2),
-            *room_for_points(samples),
-            np.zeros(samples, np.int64),
-        )
+        x, y, sample, lean = room_for_points(samples)
+        asks = marks, sight << SIGHT, float(clutter_gap_m), False, edges
+        mast_m, receiver_m = map(float, heights_m)
+        return cls(*asks, mast_m, receiver_m, drop_per_m2, x, y, sample, lean, sample.copy())
 
 
 @step

@@ -8,7 +8,7 @@ have their samples side by side, and no sample slips past a one-pixel ridge.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,7 +68,7 @@ def pixels_along(way: Heading, sample: int) -> float:
 
 
 @step
-def crossing(way: Heading, slope: float, along: float) -> tuple[int, float]:
+def crossing(way: Heading, slope: float, along: float) -> tuple[Any, float]:
     """Where a line is, `along` pixels from the mast: the pixel before it, and the share of a pixel
     that it is past that one."""
     across = clip(way.mast_across + slope * along, 0.0, way.across_size - 1.001)
