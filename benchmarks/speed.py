@@ -66,7 +66,8 @@ class ModelResults(NamedTuple):
 def timed(command: Sequence[str], folder: Path, **environment: str) -> Timing:
     """User plus system time of a process with all its threads and children, and its wall time."""
     before, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
-    process = subprocess.run(command, cwd=folder, env=os.environ | environment, capture_output=True)
+    environment = os.environ | environment | {"PYTHONDONTWRITEBYTECODE": ""}  # As if installed.
+    process = subprocess.run(command, cwd=folder, env=environment, capture_output=True)
     wall_s, after = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
     if process.returncode:
         sys.exit(f"{' '.join(command)} failed:\n{process.stderr.decode(errors='replace')}")

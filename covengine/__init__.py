@@ -2,7 +2,8 @@
 
 from covengine.api import link, run
 from covengine.errors import InputError
+from covengine.pathloss.plain import ProfileLoss, profile_loss
 from covengine.result import Result
 from covengine.version import __version__
 
-__all__ = ["InputError", "Result", "__version__", "link", "run"]
+__all__ = ["InputError", "ProfileLoss", "Result", "__version__", "link", "profile_loss", "run"]

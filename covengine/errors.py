@@ -39,6 +39,6 @@ class Notes:
 
     def understood(self, topic: str, message: str) -> None:
         """How an input was read. `covengine check` prints these under their topics."""
-        lines = self.readings.setdefault(topic.lower(), [])
+        lines = self.readings.setdefault(topic, [])
         if message not in lines:
             lines.append(message)

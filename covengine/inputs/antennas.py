@@ -105,7 +105,7 @@ def _report(antenna: AntennaFile, readings: list[str], notes: Notes) -> None:
     gain = "no gain" if pattern.gain_dbi is None else f"{pattern.gain_dbi:.2f} dBi"
     shape = "directional" if antenna.directional else "omnidirectional"
     facts = [gain, shape, f"{antenna.tilt_deg:g}° of electrical tilt in the pattern", *readings]
-    notes.understood("Antennas", f"{name}: {'; '.join(facts)}")
+    notes.understood("antennas", f"{name}: {'; '.join(facts)}")
     if antenna.directional and np.interp(0, OFF_AXIS_DEG, pattern.horizontal_db) > 3:
         peak_deg = OFF_AXIS_DEG[pattern.horizontal_db.argmin()]
         notes.warn(

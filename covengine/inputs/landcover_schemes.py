@@ -41,11 +41,11 @@ def _plain(code: int, name: str, morphology: Morphology = RURAL, **changes: floa
 
 
 def _forest(code: int, name: str) -> Entry:
-    return _plain(code, name, height_m=15.0, loss_db=FOREST_LOSS_DB)
+    return _plain(code, name, height_m=15.0, foliage_db=FOREST_LOSS_DB)
 
 
 def _woodland(code: int, name: str) -> Entry:
-    return _plain(code, name, height_m=5.0, loss_db=WOODLAND_LOSS_DB)
+    return _plain(code, name, height_m=5.0, foliage_db=WOODLAND_LOSS_DB)
 
 
 _WORLDCOVER = (

@@ -111,7 +111,7 @@ def _report_layers(cells: list[Cell], notes: Notes) -> None:
     for layer, members in sorted(layers.items()):
         sites = len({cell.site_id for cell in members})
         notes.understood(
-            "Layers",
+            "layers",
             f"{layer}: {len(members)} cell{'s' * (len(members) > 1)} on {sites} "
             f"site{'s' * (sites > 1)}, {_span([cell.frequency_mhz for cell in members])} MHz, "
             f"EIRP {_span([round(cell.eirp_dbm, 1) for cell in members])} dBm, "

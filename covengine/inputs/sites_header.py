@@ -8,7 +8,7 @@ from covengine.errors import InputError, Notes
 from covengine.inputs.sites_columns import Reading, recognize, resembles
 from covengine.inputs.tables import Table
 
-TOPIC = "Sites"
+TOPIC = "sites"
 REQUIRED = ("lat", "lon", "height_m", "frequency_mhz")
 NO_DEFAULT = ("cell_id", "site_id", "lat", "lon")
 _SET_ASIDE = "or start its name with note_ to leave it out"

@@ -67,7 +67,7 @@ def name_layers(rows: list[SiteRow], notes: Notes) -> list[str]:
                 "If they are one layer, spell them the same"
             )
         elif name != label:
-            notes.understood("Layers", f"The layer '{label}' is named {name}")
+            notes.understood("layers", f"The layer '{label}' is named {name}")
     return [folders[label] for label in labels]
 
 

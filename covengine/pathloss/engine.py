@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +21,7 @@ from covengine.physics.prediction import Prediction, Predictor
 from covengine.physics.window import OUT_OF_REACH
 from covengine.scene.grid import Grid
 from covengine.scene.scene import Scene
-from covengine.settings.radio import Propagation
+from covengine.settings import Project
 from covengine.version import __version__
 
 
@@ -30,11 +30,11 @@ class PathLoss:
     """Threads may share it, and it pickles small."""
 
     scene: Scene
-    propagation: Propagation
-    receiver_height_m: float
+    project: Project
+    _choices: dict[str, ModelChoice] = field(default_factory=dict)
 
     def model(self, mast: Mast) -> Model:
-        return self._choice(mast).bind(self._link(mast))
+        return self.choice(mast.model).bind(self._link(mast))
 
     def flag_names(self, mast: Mast, flags: int) -> list[str]:
         return self.model(mast).describe(flags)
@@ -57,7 +57,9 @@ class PathLoss:
         around = placement.surroundings(window)
         predictor, no_terrain = self._predictor(placement, around)
         radius_m = 1000 * placement.mast.radius_km
-        codes, flags = predictor.window(*around.slices(window), radius_m, self.propagation.method)
+        codes, flags = predictor.window(
+            *around.slices(window), radius_m, self.project.settings.propagation.method
+        )
         codes[no_terrain[around.slices(window)]] = OUT_OF_REACH
         return codes, predictor.mast_ground_m, flags
 
@@ -74,17 +76,22 @@ class PathLoss:
         predictor, _ = self._predictor(placement, around)
         return predictor.profile(row - around.row0, col - around.col0)
 
-    def _choice(self, mast: Mast) -> ModelChoice:
-        return choose_model(self.propagation, mast.model)
+    def choice(self, model: str) -> ModelChoice:
+        """Reads the files that the model needs, once."""
+        if model not in self._choices:
+            self._choices[model] = choose_model(self.project, model)
+        return self._choices[model]
 
     def _link(self, mast: Mast) -> Link:
         return Link(
             mast.frequency_mhz,
             mast.height_m,
-            self.receiver_height_m,
+            self.project.settings.receiver.height_m,
             self.scene.classes,
             1000 * mast.radius_km,
-            self.propagation.clutter_gap_m,
+            self.project.settings.propagation.clutter_gap_m,
+            mast.lat,
+            self.project.settings.inputs.terrain_is_surface,
         )
 
     def _predictor(self, placement: Placement, around: Grid) -> tuple[Predictor, NDArray[np.bool_]]:
@@ -101,7 +108,12 @@ class PathLoss:
         # Shadowing is applied in stage 2, so a new σ needs no new windows.
         link = replace(link, classes=tuple(replace(kind, sigma_db=0) for kind in link.classes))
         parts = (
-            *(_program(), placement.mast, self._choice(placement.mast), self.propagation.method),
+            *(
+                _program(),
+                placement.mast,
+                self.choice(placement.mast.model),
+                self.project.settings.propagation.method,
+            ),
             *(link, window, self.scene.digest(placement.surroundings(window))),
         )
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]

@@ -17,6 +17,11 @@ def refuse_idle_settings(project: Project, in_use: Collection[str]) -> None:
     _refuse_other_models_keys(project, in_use)
     _refuse_switched_off_keys(project, in_use)
     _refuse_class_keys(project, in_use)
+    for name in in_use:
+        own = getattr(project.settings.propagation, table_name(name), None)
+        if fault := hasattr(own, "fault") and own.fault(project.settings.propagation):  # type: ignore[union-attr]
+            key, cause, remedy = fault
+            raise InputError.at(project.place(f"propagation.{key}"), cause, remedy)
 
 
 def refuse_idle_for_classes(project: Project, classes: Sequence[ClutterClass]) -> None:
@@ -65,7 +70,9 @@ def _refuse_switched_off_keys(project: Project, in_use: Collection[str]) -> None
 def _refuse_class_keys(project: Project, in_use: Collection[str]) -> None:
     settings = project.settings
     streets = "walfisch-ikegami" in in_use
-    roofs = any(m == "xia-bertoni" or _finds_sight(settings.propagation, m) for m in in_use)
+    roofs = any(
+        m in ("xia-bertoni", "p1546") or _finds_sight(settings.propagation, m) for m in in_use
+    )
     by_model = _with_models(in_use), 'set propagation.model to "walfisch-ikegami"'
     by_sigma = "while coverage.sigma_db holds for all classes", "remove that"
     for key, is_read, (when, remedy) in (

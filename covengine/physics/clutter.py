@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Literal
+
+Zone = Literal["inland", "coastal", "sea"]
 
 
 class Morphology(IntEnum):
@@ -40,8 +43,12 @@ class ClutterClass:
     """Standard deviation of shadowing."""
     loss_db: float = 0.0
     """Added to the model's loss for a receiver in this class."""
+    foliage_db: float = 0.0
+    """Added too, but only by the models that take no account of the trees' height."""
     street_width_m: float = 20.0
     building_spacing_m: float = 40.0
+    zone: Zone | None = None
+    """None: told from the morphology and the ground's height."""
 
 
 _HEIGHT_M = (0.0, 10.0, 15.0, 20.0, 0.0)

@@ -65,12 +65,12 @@ class Predictor:
         self._model = model
         samples = max(ground_m.shape) + 2
         self._survey, self._profile = model.survey(samples), Profile.empty(samples)
-        self._offset_db = model.link.by_class(lambda kind: kind.loss_db)
+        self._offset_db = model.class_loss_db()
         ground_m = np.require(ground_m, np.float32, ["C", "W"])
         clutter = np.require(clutter, np.uint8, ["C", "W"])
         surface_m = ground_m
         if self._survey.surface_marks:
-            heights_m = model.link.by_class(lambda kind: kind.height_m).astype(np.float32)
+            heights_m = model.link.standing_m().astype(np.float32)
             surface_m = ground_m + heights_m.take(clutter) if heights_m.any() else ground_m
         row, col = (round(value * POSITION_STEPS) / POSITION_STEPS for value in mast)
         rasters = ground_m.ravel(), surface_m.ravel(), clutter.ravel()
@@ -144,7 +144,7 @@ class Predictor:
         everything = self._survey._replace(needs_classes=True)
         target = np.array([row], float), np.array([col], float)
         last = walk_points(everything, self._around, *target, self._profile, _batch())
-        heights_m = self._model.link.by_class(lambda kind: kind.height_m)
+        heights_m = self._model.link.standing_m()
         self._profile.surface_m[:] = self._profile.ground_m + heights_m[self._profile.clutter]
         return Profile(*(array[: last + 1].copy() for array in self._profile))  # type: ignore[arg-type]
 
@@ -173,7 +173,7 @@ def _evaluate(model: Model, paths: Paths) -> Prediction:
         name: paths["terms_db"][i, : flags.size].copy() for i, name in enumerate(model.terms)
     }
     flags |= CAUTIONED if model.cautions() else 0
-    terms_db["land_cover"] = model.link.by_class(lambda kind: kind.loss_db)[clutter]
+    terms_db["land_cover"] = model.class_loss_db()[clutter]
     return Prediction(distance_m, float(paths["mast_ground_m"]), ground_m, clutter, terms_db, flags)
 
 

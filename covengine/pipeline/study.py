@@ -56,7 +56,9 @@ def open_study(project: Project, notes: Notes, ground_folder: Path | None = None
     scene = open_scene(project, reaches(masts), region_of(areas), notes, ground_folder)
     refuse_idle_for_classes(project, scene.classes)
     zones = Zones(areas, scene.grid, notes)
-    path_loss = PathLoss(scene, settings.propagation, settings.receiver.height_m)
+    path_loss = PathLoss(scene, project)
+    for mast in masts:
+        path_loss.choice(mast.model)
     windows = _windows(project, masts, scene.grid, notes)
     return Study(project, notes, cells, masts, layers, scene, path_loss, windows, zones, reference)
 

@@ -14,6 +14,7 @@ class Inputs(Table):
 
     sites: str
     terrain: float | str | list[str]
+    terrain_is_surface: bool = False
     missing_terrain: Literal["error", "sea"] = "error"
     clutter: str | list[str] | None = None
     clutter_scheme: str | None = None

@@ -7,8 +7,13 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from covengine.settings.base import MorphologyName, Table
+from covengine.settings.itm import ITMSettings
+from covengine.settings.p1546 import P1546Settings
+from covengine.settings.p1812 import P1812Settings
 
-ModelName = Literal["free-space", "hata", "walfisch-ikegami", "xia-bertoni", "tr38901"]
+ModelName = Literal[
+    "free-space", "hata", "walfisch-ikegami", "xia-bertoni", "tr38901", "p1812", "itm", "p1546"
+]
 Level = Annotated[float, Field(ge=-200, le=50)]
 
 
@@ -39,6 +44,13 @@ class Propagation(Table):
     method: Literal["sweep", "exact"] = "sweep"
     k_factor: float = Field(default=4 / 3, ge=0.3, le=1e9)
     clutter_gap_m: float = Field(default=50.0, ge=1, le=1000)
+    time_percent: float = Field(default=50.0, gt=0, lt=100)
+    location_percent: float = Field(default=50.0, gt=0, lt=100)
+    polarization: Literal["vertical", "horizontal"] = "vertical"
+    sea_below_m: float = Field(default=5.0, ge=-500, le=9000)
+    p1812: P1812Settings = Field(default_factory=P1812Settings)
+    itm: ITMSettings = Field(default_factory=ITMSettings)
+    p1546: P1546Settings = Field(default_factory=P1546Settings)
     hata: HataSettings = Field(default_factory=HataSettings)
     walfisch_ikegami: WalfischIkegamiSettings = Field(default_factory=WalfischIkegamiSettings)
     tr38901: TR38901Settings = Field(default_factory=TR38901Settings)

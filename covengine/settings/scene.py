@@ -21,6 +21,7 @@ class ClassSettings(Table):
     morphology: MorphologyName | Literal["water"] | None = None
     height_m: float | None = Field(default=None, ge=0, le=500)
     loss_db: float | None = Field(default=None, ge=-60, le=60)
+    foliage_db: float | None = Field(default=None, ge=0, le=60)
     sigma_db: float | None = Field(default=None, gt=0, le=30)
     street_width_m: float | None = Field(default=None, gt=0, le=200)
     building_spacing_m: float | None = Field(default=None, gt=0, le=500)

@@ -116,7 +116,7 @@ def test_a_far_site_is_not_taken_for_a_swapped_one(read):
 
 def test_other_columns_are_named(read, notes):
     read({"azimuth_deg": 0, "ground_height": 9, "road": "M1", "site_type": "x", "note_tilt": 1})
-    assert "not used: ground_height, road, site_type, note_tilt" in notes.readings["Sites"][-1]
+    assert "not used: ground_height, road, site_type, note_tilt" in notes.readings["sites"][-1]
 
 
 def test_defaults_fill_only_what_is_missing_and_has_an_effect(read, notes):

@@ -29,6 +29,13 @@ class Link:
     clutter_gap_m: float = 50.0
     """The open space around each antenna. The receiver's own clutter stands at this distance, so
     that results do not move with the pixel size."""
+    latitude_deg: float = 45.0
+    terrain_is_surface: bool = False
+    """Whether the terrain's heights already include roofs and trees."""
+
+    def standing_m(self) -> Vector:
+        """How high each class stands above the terrain's heights."""
+        return self.by_class(lambda kind: 0.0 if self.terrain_is_surface else kind.height_m)
 
     def by_class(self, value: Callable[[ClutterClass], object]) -> Vector:
         """A table with a row for each land-cover class."""
@@ -42,6 +49,8 @@ class Model(ABC):
     """The names of the rows of `paths.terms_db` that add up to the loss."""
     flags: ClassVar[tuple[str, ...]] = ()
     """What each bit of `paths.flags` says about a path."""
+    adds_foliage: ClassVar[bool] = True
+    """False for a model that reckons with the height of trees, or with no clutter at all."""
     ray_spacing_px: float = 1.0
     """How far apart the sweep's rays stand at the rim."""
 
@@ -55,6 +64,11 @@ class Model(ABC):
     @abstractmethod
     def evaluate(self, paths: Paths) -> None:
         """Fill `paths.terms_db` and `paths.flags`."""
+
+    def class_loss_db(self) -> Vector:
+        """What each land-cover class adds to the terms."""
+        foliage = self.adds_foliage and not self.link.terrain_is_surface
+        return self.link.by_class(lambda kind: kind.loss_db + foliage * kind.foliage_db)
 
     def cautions(self) -> list[str]:
         """The ways in which the link itself, and so every path, is outside the model's range."""

@@ -19,6 +19,7 @@ class Entry(NamedTuple):
 
 
 _EMPIRICAL = ("diffraction", "k_factor")
+_STATISTICS = ("time_percent", "location_percent")
 
 MODELS = {
     "free-space": Entry("empirical", "FreeSpace", _EMPIRICAL),
@@ -26,6 +27,9 @@ MODELS = {
     "walfisch-ikegami": Entry("urban", "WalfischIkegami", _EMPIRICAL, True),
     "xia-bertoni": Entry("urban", "XiaBertoni", _EMPIRICAL),
     "tr38901": Entry("tr38901", "TR38901", _EMPIRICAL, True),
+    "p1812": Entry("p1812.model", "P1812", (*_STATISTICS, "polarization", "sea_below_m"), True),
+    "itm": Entry("itm.model", "ITM", (*_STATISTICS, "polarization")),
+    "p1546": Entry("p1546.model", "P1546", (*_STATISTICS, "sea_below_m")),
     "line-of-sight": Entry("empirical", "LineOfSight", ("k_factor",), True),
 }
 

@@ -126,6 +126,7 @@ class FreeSpace(EmpiricalModel):
     """Free space over the slant distance."""
 
     holds_ground = False
+    adds_foliage = False
 
     def __init__(
         self, link: Link, diffraction: Diffraction = "none", k_factor: float = STANDARD_K_FACTOR
@@ -152,7 +153,7 @@ class LineOfSight(EmpiricalModel):
 
     def __init__(self, link: Link, k_factor: float = STANDARD_K_FACTOR) -> None:
         super().__init__(link, "none", k_factor)
-        self._clutter_m = link.by_class(lambda kind: kind.height_m)
+        self._clutter_m = link.standing_m()
 
     def evaluate_basic(self, paths: Paths) -> None:
         _flag_blocked(self.geometry, float(self.link.clutter_gap_m), self._clutter_m, paths)

@@ -95,9 +95,10 @@ class TR38901(EmpiricalModel):
 
         def coefficients(kind: ClutterClass) -> tuple[float, ...]:
             chosen = self._scenario_of(kind) if scenario == "by_morphology" else scenario
+            standing_m = 0.0 if link.terrain_is_surface else kind.height_m
             if chosen == "rma":
-                return *_rural_lines(link), kind.height_m
-            return *_urban_lines(link, chosen == "uma", optional_nlos), kind.height_m
+                return *_rural_lines(link), standing_m
+            return *_urban_lines(link, chosen == "uma", optional_nlos), standing_m
 
         self._classes = link.by_class(coefficients)
         self._sight = ("terrain", "los", "nlos").index(sight)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
+
 from covengine.physics.clutter import ClutterClass, Morphology
 from covengine.physics.jit import kernel
 from covengine.physics.jit.elementary import larger, lg, smaller
@@ -27,7 +29,7 @@ class WalfischIkegami(EmpiricalModel):
     def __init__(self, link: Link, street_angle_deg: float = 90.0, **shared: Any) -> None:
         super().__init__(link, **shared)
         self._street_db = _street_orientation_db(street_angle_deg)
-        self._classes = link.by_class(self._coefficients)
+        self._classes = np.column_stack([link.by_class(self._coefficients), link.standing_m()])
 
     def _coefficients(self, kind: ClutterClass) -> tuple[float, float, float, float]:
         """Roof height; then the excess over free space at 1 km, its slope, and the part of it
@@ -90,7 +92,7 @@ def _walfisch_ikegami(
         kind, path_km = paths.clutter[i], 1e-3 * paths.distance_m[i]
         lg_km, roof_m = lg(path_km), classes[kind, 0]
         no_roofs = roof_m <= geometry.receiver_height_m
-        if no_roofs or in_sight(geometry, gap_m, roof_m, paths, i):
+        if no_roofs or in_sight(geometry, gap_m, classes[kind, 4], paths, i):
             loss_db = 42.6 + 26 * lg_km + frequency_db
         else:
             excess_db = classes[kind, 1] + classes[kind, 2] * lg_km

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-CAPACITY = 6152
-"""Fits a core's second-level cache. Not a power of two, so that fields do not share cache sets."""
+CAPACITY = 24584
+"""Enough that threads seldom meet at the GIL. No power of two: fields would share cache sets."""
 
-MARKS = 12
-SUMS = 12
+MARKS = 8
+SUMS = 24
 TERMS = 6
 
 PATHS_DTYPE = np.dtype(
@@ -35,7 +35,7 @@ PATHS_DTYPE = np.dtype(
         ("sums", "f8", (SUMS, CAPACITY)),
         # A formula's own intermediate values, then its results: terms that add up to the loss, and
         # one bit for each way in which the path is outside the model's range.
-        ("work", "f8", (24, CAPACITY)),
+        ("work", "f8", (32, CAPACITY)),
         ("terms_db", "f8", (TERMS, CAPACITY)),
         ("flags", "i4", CAPACITY),
         ("loss_db", "f8", CAPACITY),
