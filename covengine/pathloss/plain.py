@@ -94,7 +94,7 @@ def _project(model: str, environment: str, options: dict[str, Any]) -> Project:
     from covengine.settings.radio import Propagation
 
     chosen = {"model": model, "environment": environment}
-    inputs = {"sites": "", "terrain": 0}
+    inputs = {"sites": "unused", "terrain": 0}
     load_project({"inputs": inputs, "propagation": chosen})
     own_keys = list(dict(getattr(Propagation(), table_name(model), ())))
     shared_keys = [*MODELS[model].shared, *["clutter_gap_m"] * MODELS[model].uses_clutter_gap]
@@ -156,7 +156,7 @@ def _profile(
     profile.distance_m[:], profile.ground_m[:] = along_m, _column("ground_m", ground_m, count)
     profile.surface_m[:] = profile.ground_m + heights_m
     profile.clutter[:] = [_ZONES.index(name) for name in names]
-    classes = [replace(kind, zone=zone) for zone in ("inland", "coastal")]  # type: ignore[arg-type]
+    classes = [replace(kind, zone=zone) for zone in ("inland", "coastal")]
     classes.append(replace(plain_class(Morphology.WATER), zone="sea"))
     for end in (0, -1):
         classes.append(replace(classes[profile.clutter[end]], height_m=float(heights_m[end])))

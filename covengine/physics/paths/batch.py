@@ -13,15 +13,16 @@ import numpy as np
 CAPACITY = 24584
 """Enough that threads seldom meet at the GIL. No power of two: fields would share cache sets."""
 
-MARKS = 8
-SUMS = 24
+MARKS = 9
+SUMS = 28
 TERMS = 6
 
 PATHS_DTYPE = np.dtype(
     [
         ("count", "i8"),
         ("mast_ground_m", "f8"),
-        ("padding", "f8", 6),
+        ("swept", "i8"),
+        ("padding", "f8", 5),
         # The receiver: its distance over the ground, the ground's height, and its land-cover class.
         ("distance_m", "f8", CAPACITY),
         ("ground_m", "f8", CAPACITY),

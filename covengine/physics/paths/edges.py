@@ -184,7 +184,7 @@ def _sweep_edges(survey: EdgeSurvey, profile: Profile, paths: Paths, first: int,
             if survey.edges == THREE_EDGES:
                 before, after = _side_edges(survey, hull, top, corner, ray, aside)
             elif survey.edges == TWO_HORIZONS:
-                receiver_side = tangent(hull, top, receiver_side, path_m, receiver_m)
+                receiver_side = tangent(hull, top, receiver_side, path_m, receiver_m, aside)
                 before, after = hull.sample[mast_side], hull.sample[receiver_side]
         paths.sums[MEAN_GROUND, slot] = (total_m + paths.ground_m[slot]) / last
         paths.mark_sample[MAIN, slot] = main

@@ -45,18 +45,20 @@ def push(hull: Points, top: int, x: float, y: float, sample: int, lean: float) -
 
 
 @step
-def _hides(hull: Points, i: int, j: int, x: float, y: float) -> bool:
+def _hides(hull: Points, i: int, j: int, x: float, y: float, aside: float) -> bool:
     """Whether corner i stands higher than corner j, seen from (x, y) beyond both."""
-    return (hull.y[i] - y) * (x - hull.x[j]) > (hull.y[j] - y) * (x - hull.x[i])
+    rise_i = multiply_add(aside, hull.lean[i], hull.y[i] - y)
+    rise_j = multiply_add(aside, hull.lean[j], hull.y[j] - y)
+    return rise_i * (x - hull.x[j]) > rise_j * (x - hull.x[i])
 
 
 @step
-def tangent(hull: Points, top: int, guess: int, x: float, y: float) -> int:
+def tangent(hull: Points, top: int, guess: int, x: float, y: float, aside: float = 0.0) -> int:
     """The corner that is the horizon of (x, y), a point beyond the hull."""
     corner = min(guess, top)
-    while corner < top and not _hides(hull, corner, corner + 1, x, y):
+    while corner < top and not _hides(hull, corner, corner + 1, x, y, aside):
         corner += 1
-    while corner > 0 and _hides(hull, corner - 1, corner, x, y):
+    while corner > 0 and _hides(hull, corner - 1, corner, x, y, aside):
         corner -= 1
     return corner
 

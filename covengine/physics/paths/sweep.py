@@ -181,7 +181,7 @@ def walk_rays(
     rays = fan.borders.size - 1
     set_end(raster, around.mast_row, around.mast_col, line, 0)
     paths.mast_ground_m = line.ground_m[0]
-    paths.count = 0
+    paths.count, paths.swept = 0, True
     while ray < 4 * rays:
         quarter, nth = ray // rays, ray % rays
         way = heading(raster, quarter < 2, 1 - 2 * (quarter & 1))
