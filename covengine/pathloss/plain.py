@@ -156,6 +156,7 @@ def _profile(
     profile.distance_m[:], profile.ground_m[:] = along_m, _column("ground_m", ground_m, count)
     profile.surface_m[:] = profile.ground_m + heights_m
     profile.clutter[:] = [_ZONES.index(name) for name in names]
+    kind = replace(kind, height_m=float(heights_m.max()))
     classes = [replace(kind, zone=zone) for zone in ("inland", "coastal")]
     classes.append(replace(plain_class(Morphology.WATER), zone="sea"))
     for end in (0, -1):

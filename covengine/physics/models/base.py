@@ -45,7 +45,7 @@ class Link:
 class Model(ABC):
     """A formula, bound to one mast. Maps, links and plain profiles all call `evaluate`."""
 
-    terms: ClassVar[tuple[str, ...]]
+    terms: tuple[str, ...]
     """The names of the rows of `paths.terms_db` that add up to the loss."""
     flags: ClassVar[tuple[str, ...]] = ()
     """What each bit of `paths.flags` says about a path."""

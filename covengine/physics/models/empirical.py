@@ -46,7 +46,7 @@ def free_space_at_1_m_db(frequency_mhz: float) -> float:
 
 
 class EmpiricalModel(Model):
-    terms: ClassVar[tuple[str, ...]] = ("basic", "diffraction")
+    terms: tuple[str, ...] = ("basic", "diffraction")
     needs_sight: ClassVar[bool] = False
     holds_ground: ClassVar[bool] = True
     """Whether the formula was fitted over the ground, and so holds the loss of flat ground."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-CAPACITY = 24584
+CAPACITY = 12296
 """Enough that threads seldom meet at the GIL. No power of two: fields would share cache sets."""
 
 MARKS = 9
@@ -22,7 +22,8 @@ PATHS_DTYPE = np.dtype(
         ("count", "i8"),
         ("mast_ground_m", "f8"),
         ("swept", "i8"),
-        ("padding", "f8", 5),
+        ("mast_clutter", "i8"),
+        ("padding", "f8", 4),
         # The receiver: its distance over the ground, the ground's height, and its land-cover class.
         ("distance_m", "f8", CAPACITY),
         ("ground_m", "f8", CAPACITY),

@@ -67,7 +67,7 @@ def add_path(survey: Survey, profile: Profile, last: int, paths: Paths) -> None:
     slot, path_m = paths.count, profile.distance_m[last]
     paths.count += 1
     paths.swept = False
-    paths.mast_ground_m = profile.ground_m[0]
+    paths.mast_ground_m, paths.mast_clutter = profile.ground_m[0], profile.clutter[0]
     paths.distance_m[slot] = path_m
     paths.ground_m[slot] = profile.ground_m[last]
     paths.clutter[slot] = profile.clutter[last]

@@ -180,7 +180,7 @@ def walk_rays(
     plan, raster, line = unchecked(survey), unchecked(around), unchecked(profile)
     rays = fan.borders.size - 1
     set_end(raster, around.mast_row, around.mast_col, line, 0)
-    paths.mast_ground_m = line.ground_m[0]
+    paths.mast_ground_m, paths.mast_clutter = line.ground_m[0], line.clutter[0]
     paths.count, paths.swept = 0, True
     while ray < 4 * rays:
         quarter, nth = ray // rays, ray % rays
