@@ -51,5 +51,14 @@ KINDS = {
             "probability",
             breaks=(0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99),
         ),
+        RasterKind(
+            "validity",
+            "Whether the best server's path is within its model's published range",
+            "class",
+            legend="classes",
+            classes=((1, "within range"), (2, "extrapolated")),
+            dtype="uint8",
+            nodata=0,
+        ),
     )
 }

@@ -43,6 +43,10 @@ class LayerMaps:
         return self.sums.best >= FLAG_BIT
 
     @cached_property
+    def validity(self) -> NDArray[np.uint8]:
+        return np.add(self.reached, self.out_of_range, dtype=np.uint8)
+
+    @cached_property
     def covered(self) -> NDArray[np.bool_]:
         return self.signal_level >= self.layer.threshold_dbm
 

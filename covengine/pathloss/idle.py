@@ -17,6 +17,7 @@ def refuse_idle_settings(project: Project, in_use: Collection[str]) -> None:
     _refuse_other_models_keys(project, in_use)
     _refuse_switched_off_keys(project, in_use)
     _refuse_class_keys(project, in_use)
+    _refuse_surface_keys(project)
     for name in in_use:
         own = getattr(project.settings.propagation, table_name(name), None)
         if fault := hasattr(own, "fault") and own.fault(project.settings.propagation):  # type: ignore[union-attr]
@@ -69,6 +70,7 @@ def _refuse_switched_off_keys(project: Project, in_use: Collection[str]) -> None
 
 def _refuse_class_keys(project: Project, in_use: Collection[str]) -> None:
     settings = project.settings
+    foliage = not set(in_use) <= {"p1812", "p1546", "free-space"}
     streets = "walfisch-ikegami" in in_use
     roofs = any(
         m in ("xia-bertoni", "p1546") or _finds_sight(settings.propagation, m) for m in in_use
@@ -79,11 +81,21 @@ def _refuse_class_keys(project: Project, in_use: Collection[str]) -> None:
         ("street_width_m", streets, by_model),
         ("building_spacing_m", streets, by_model),
         ("height_m", roofs, (_with_models(in_use), "use a model that reads clutter heights")),
+        ("foliage_db", foliage, (_with_models(in_use), "set loss_db")),
         ("sigma_db", settings.coverage.sigma_db is None, by_sigma),
     ):
         for name, changes in settings.classes.items():
             if not is_read and getattr(changes, key) is not None:
                 raise _idle(project, f"classes.{name}.{key}", when, remedy)
+
+
+def _refuse_surface_keys(project: Project) -> None:
+    inputs = project.settings.inputs
+    if inputs.terrain_is_surface and isinstance(inputs.terrain, float):
+        raise _idle(project, "inputs.terrain_is_surface", "on flat ground", "give a terrain raster")
+    for name, changes in project.settings.classes.items():
+        if inputs.terrain_is_surface and changes.foliage_db is not None:
+            raise _idle(project, f"classes.{name}.foliage_db", "on a surface model", "set loss_db")
 
 
 def _finds_sight(propagation: Propagation, model: str) -> bool:

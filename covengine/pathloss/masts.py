@@ -11,6 +11,7 @@ from pyproj import Geod
 
 from covengine.errors import InputError
 from covengine.network import Cell
+from covengine.pathloss.choice import resolve_model
 from covengine.physics.paths.frame import Frame
 from covengine.scene.geometry import parse_crs, to_lattice
 from covengine.scene.grid import Grid
@@ -51,6 +52,7 @@ class Placement:
 
 def mast_of(cell: Cell, propagation: Propagation) -> Mast:
     model, radius_km = cell.model or propagation.model, cell.radius_km or propagation.radius_km
+    model = resolve_model(model, cell.frequency_mhz)
     return Mast(cell.lat, cell.lon, cell.height_m, cell.frequency_mhz, model, radius_km)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,6 +41,8 @@ class Study:
         settings = self.project.settings
         named = (settings.inputs.areas, settings.reference_network.demand)
         others = [self.project.path(name) for name in named if name]
+        options = (self.path_loss.choice(mast.model).options for mast in self.masts)
+        others += {dict(own)["curves"].path for own in options if "curves" in dict(own)}
         return [*site_files(self.project, self.cells), *self.scene.files, *others]
 
 
@@ -50,6 +53,7 @@ def open_study(project: Project, notes: Notes, ground_folder: Path | None = None
     masts = group_cells(cells, settings.propagation)
     refuse_idle_settings(project, {mast.model for mast in masts})
     _note_overridden(project, cells, notes)
+    _note_models(project, masts, notes)
     layers = build_layers(project, cells, notes)
     areas = read_areas(project, notes)
     reference = plan_reference(project, areas, notes)
@@ -67,6 +71,17 @@ def _note_overridden(project: Project, cells: list[Cell], notes: Notes) -> None:
     for key in ("model", "radius_km"):
         if project.settings.propagation.given(key) and all(getattr(cell, key) for cell in cells):
             notes.warn(f"propagation.{key} is not used, because every cell has a {key} of its own.")
+
+
+def _note_models(project: Project, masts: dict[Mast, list[Cell]], notes: Notes) -> None:
+    settings = project.settings
+    for model, count in sorted(Counter(mast.model for mast in masts).items()):
+        notes.understood("propagation", f"{model} for {count} of {len(masts)} masts")
+    if settings.propagation.location_percent != 50:
+        notes.warn(
+            f"Levels are those reached at {settings.propagation.location_percent:g} % of "
+            "locations. coverage_probability takes them for medians, and so counts shadowing twice."
+        )
 
 
 def _windows(

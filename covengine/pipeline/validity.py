@@ -21,7 +21,7 @@ def warn_out_of_range(study: Study, windows: Windows, totals: Totals) -> None:
         why = "; ".join(f"{model}: {', '.join(names)}" for model, names in reasons.items())
         study.notes.warn(
             "The model is extrapolated on the best server's path in "
-            f"{' and '.join(shares)} ({why})."
+            f"{' and '.join(shares)} ({why}). validity.tif shows where."
         )
 
 

@@ -12,7 +12,15 @@ from covengine.settings.p1546 import P1546Settings
 from covengine.settings.p1812 import P1812Settings
 
 ModelName = Literal[
-    "free-space", "hata", "walfisch-ikegami", "xia-bertoni", "tr38901", "p1812", "itm", "p1546"
+    "auto",
+    "free-space",
+    "hata",
+    "walfisch-ikegami",
+    "xia-bertoni",
+    "tr38901",
+    "p1812",
+    "itm",
+    "p1546",
 ]
 Level = Annotated[float, Field(ge=-200, le=50)]
 
@@ -37,7 +45,7 @@ class TR38901Settings(Table):
 class Propagation(Table):
     """A model's own table is named after it, with `_` for `-`."""
 
-    model: ModelName = "hata"
+    model: ModelName = "auto"
     diffraction: Literal["none", "knife-edge", "deygout", "bullington"] | None = None
     environment: MorphologyName = "rural"
     radius_km: float = Field(default=20.0, gt=0, le=1000)

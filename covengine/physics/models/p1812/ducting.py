@@ -75,15 +75,15 @@ def find_beta0(setup: Setup, paths: Paths, first: int, stop: int) -> None:
 
 
 @step
-def _smooth_feet_m(paths: Paths, i: int) -> tuple[float, float]:
+def _smooth_feet_m(setup: Setup, paths: Paths, i: int) -> tuple[float, float]:
     """Equation 90."""
     area, moment = paths.sums[survey.AREA, i], paths.sums[survey.MOMENT, i]
     near_m, far_m = survey.smooth_ends_m(area, moment, paths.distance_m[i])
-    return smaller(near_m, paths.mast_ground_m), smaller(far_m, paths.ground_m[i])
+    return smaller(near_m, setup.mast_ground_m), smaller(far_m, paths.ground_m[i])
 
 
 @step
-def _find_roughness(paths: Paths, first: int, stop: int) -> None:
+def _find_roughness(setup: Setup, paths: Paths, first: int, stop: int) -> None:
     """Equation 93, from the ground points between the horizons."""
     work = paths.work
     for i in each(first, stop):
@@ -94,7 +94,7 @@ def _find_roughness(paths: Paths, first: int, stop: int) -> None:
             paths.sums[survey.GROUND_HEIGHT + point],
         )
         for i in each(first, stop):
-            (near_m, far_m), path_m = _smooth_feet_m(paths, i), paths.distance_m[i]
+            (near_m, far_m), path_m = _smooth_feet_m(setup, paths, i), paths.distance_m[i]
             above_m = heights_m[i] - near_m - (far_m - near_m) * xs[i] / path_m
             between = (xs[i] >= work[row.MAST_HORIZON_M, i]) & (
                 path_m - xs[i] >= work[row.RECEIVER_HORIZON_M, i]
@@ -106,7 +106,7 @@ def _find_roughness(paths: Paths, first: int, stop: int) -> None:
 def _lg_beta(setup: Setup, paths: Paths, i: int) -> float:
     """Equations 54 to 56."""
     work, path_km = paths.work, 1e-3 * paths.distance_m[i]
-    tops_m, feet_m = antenna_tops_m(setup, paths, i), _smooth_feet_m(paths, i)
+    tops_m, feet_m = antenna_tops_m(setup, paths, i), _smooth_feet_m(setup, paths, i)
     roots = math.sqrt(tops_m[0] - feet_m[0]) + math.sqrt(tops_m[1] - feet_m[1])
     alpha = larger(-0.6 - 3.5e-9 * power(path_km, 3.1) * work[row.INLAND_WEIGHT, i], -3.4)
     ln_geometry = smaller(alpha * ln(500 / setup.earth_km * (path_km / roots) ** 2), 0.0)
@@ -197,7 +197,7 @@ def duct(setup: Setup, paths: Paths) -> None:
             continue
         if setup.time_percent == 50:
             find_beta0(setup, paths, first, stop)
-        _find_roughness(paths, first, stop)
+        _find_roughness(setup, paths, first, stop)
         for i in each(first, stop):
             work[row.LG_BETA, i] = _lg_beta(setup, paths, i)
         for i in each(first, stop):

@@ -16,7 +16,7 @@ from covengine.physics.paths.hull import LOWEST
 
 @step
 def antenna_tops_m(setup: Setup, paths: Paths, i: int) -> tuple[float, float]:
-    return paths.mast_ground_m + setup.mast_height_m, paths.ground_m[i] + setup.receiver_height_m
+    return setup.mast_ground_m + setup.mast_height_m, paths.ground_m[i] + setup.receiver_height_m
 
 
 @step
@@ -78,7 +78,7 @@ def _conclude(found: _Maxima, setup: Setup, paths: Paths, i: int) -> None:
         survey.smooth_ends_m(paths.sums[survey.AREA, i], paths.sums[survey.MOMENT, i], path_m),
         found.obstruction_m,
         (found.mast_rise, found.receiver_rise),
-        (paths.mast_ground_m, paths.ground_m[i]),
+        (setup.mast_ground_m, paths.ground_m[i]),
     )
     work[row.MAST_ANGLE_MRAD, i] = larger(found.mast_slope, climb - sag)
     work[row.RECEIVER_ANGLE_MRAD, i] = larger(found.receiver_slope, -climb - sag)

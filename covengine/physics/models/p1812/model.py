@@ -80,7 +80,7 @@ class P1812(Model):
         )
 
     def evaluate(self, paths: Paths) -> None:
-        setup = self._setup
+        setup = self._setup._replace(mast_ground_m=float(paths["mast_ground_m"]))
         analyse(setup, paths)
         if self._own_clutter:
             stand_own_clutter(setup, self._standing_m, paths)

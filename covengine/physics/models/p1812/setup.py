@@ -66,6 +66,8 @@ class Setup(NamedTuple):
     """K of equation 29, for an earth of radius 1 km."""
     least_ducting_db: float
     """No path's ducting loss can be less than this, before its distances and angles."""
+    mast_ground_m: float = 0.0
+    """The batch's own. Read from there inside a loop, it would keep the loop from vectorizing."""
 
 
 @step
