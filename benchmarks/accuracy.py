@@ -35,6 +35,7 @@ Variants = dict[str, dict[str, Any]]
 DIFFRACTIONS = ("none", "knife-edge", "deygout", "bullington")
 RECIFE_RANGES_KM = {
     "All paths": (0, np.inf),
+    "Under 0.25 km": (0, 0.25),
     "Under 0.5 km": (0, 0.5),
     "Under 1 km": (0, 1),
     "1 km and beyond": (1, np.inf),
