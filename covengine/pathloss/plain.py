@@ -55,7 +55,7 @@ def profile_loss(
     import numpy as np
 
     from covengine.pathloss.choice import choose_model, resolve_model
-    from covengine.physics.models.base import Link
+    from covengine.physics.models.base import Link, UnsupportedLinkError
     from covengine.physics.prediction import along_profile
 
     _check_range("frequency_mhz", frequency_mhz, 1, 300_000)
@@ -65,6 +65,7 @@ def profile_loss(
     model = resolve_model(model, frequency_mhz)
     project = _project(model, environment, options)
     propagation = project.settings.propagation
+    _refuse_unread(model, clutter_m=clutter_m, zones=zones)
     profile, classes = _profile(distance_m, ground_m, clutter_m, zones, environment)
     as_given = clutter_m is not None and not propagation.given("clutter_gap_m")
     link = Link(
@@ -74,10 +75,24 @@ def profile_loss(
         clutter_gap_m=0.0 if as_given else propagation.clutter_gap_m,
         latitude_deg=float(latitude_deg),
     )
-    bound = choose_model(project, model).bind(link)
+    try:
+        bound = choose_model(project, model).bind(link)
+    except UnsupportedLinkError as error:
+        raise InputError(f"profile_loss: {error}.") from None
     path = along_profile(bound, profile, np.array([profile.distance_m.size - 1]))
     terms_db = {name: float(path.terms_db[name][0]) for name in bound.terms}
     return ProfileLoss(float(path.loss_db[0]), terms_db, bound.describe(int(path.flags[0])))
+
+
+def _refuse_unread(model: str, **arguments: object) -> None:
+    readers = {
+        "clutter_m": ("p1812", "p1546", "tr38901", "walfisch-ikegami", "xia-bertoni"),
+        "zones": ("p1812", "p1546"),
+    }
+    for name, value in arguments.items():
+        if value is not None and model not in readers[name]:
+            remedy = f"Leave it out, or use {' or '.join(readers[name])}"
+            raise InputError.at(name, f"it has no effect with the model {model}", remedy)
 
 
 def _check_range(name: str, value: float, low: float, high: float) -> None:

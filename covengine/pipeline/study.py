@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import product
+from operator import attrgetter
 from pathlib import Path
 
 from covengine.dimensioning.reference import ReferencePlan, plan_reference
@@ -15,6 +17,7 @@ from covengine.network import Cell
 from covengine.pathloss.engine import PathLoss
 from covengine.pathloss.idle import refuse_idle_for_classes, refuse_idle_settings
 from covengine.pathloss.masts import Mast, Placement, group_cells, label, place, reaches
+from covengine.physics.models.base import UnsupportedLinkError
 from covengine.scene.grid import Grid
 from covengine.scene.scene import Scene, open_scene
 from covengine.settings import Project
@@ -61,8 +64,7 @@ def open_study(project: Project, notes: Notes, ground_folder: Path | None = None
     refuse_idle_for_classes(project, scene.classes)
     zones = Zones(areas, scene.grid, notes)
     path_loss = PathLoss(scene, project)
-    for mast in masts:
-        path_loss.choice(mast.model)
+    _try_models(path_loss, masts)
     windows = _windows(project, masts, scene.grid, notes)
     return Study(project, notes, cells, masts, layers, scene, path_loss, windows, zones, reference)
 
@@ -82,6 +84,18 @@ def _note_models(project: Project, masts: dict[Mast, list[Cell]], notes: Notes) 
             f"Levels are those reached at {settings.propagation.location_percent:g} % of "
             "locations. coverage_probability takes them for medians, and so counts shadowing twice."
         )
+
+
+def _try_models(path_loss: PathLoss, masts: dict[Mast, list[Cell]]) -> None:
+    """Bind each model to its highest and lowest mast and frequency, to meet its errors early."""
+    for model in sorted({mast.model for mast in masts}):
+        own = [mast for mast in masts if mast.model == model]
+        for pick, key in product((min, max), ("height_m", "frequency_mhz")):
+            mast = pick(own, key=attrgetter(key))
+            try:
+                path_loss.model(mast)
+            except UnsupportedLinkError as error:
+                raise InputError(f"{label(masts[mast])}: {error}.") from None
 
 
 def _windows(

@@ -136,7 +136,10 @@ def test_short_paths_are_continuous_and_flagged(morphology, mast_m):
     own = {"frequency_mhz": 900, "mast_height_m": mast_m, "environment": morphology.label}
     lengths_m = np.r_[np.arange(1, 50, 0.2), np.arange(50, 300, 1)]
     paths = [profile_loss("p1812", np.linspace(0, d, 9), 0, **own) for d in lengths_m]
-    assert np.abs(np.diff([path.loss_db for path in paths])).max() < 1
+    steepest = np.abs(np.diff([path.loss_db for path in paths])).argmax()
+    closer_m = np.linspace(lengths_m[steepest], lengths_m[steepest + 1], 30)
+    closer = [profile_loss("p1812", np.linspace(0, d, 9), 0, **own).loss_db for d in closer_m]
+    assert np.abs(np.diff(closer)).max() < 0.1
     assert paths[0].loss_db == pytest.approx(
         31.485 + 10 * np.log10(1 + (mast_m - 1.5) ** 2), abs=0.01
     )

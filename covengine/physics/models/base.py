@@ -17,6 +17,10 @@ CAUTIONED = 1 << 30
 """The flag of every path of a link that has cautions."""
 
 
+class UnsupportedLinkError(ValueError):
+    """A link for which the model has no value. The message gives the cause and the remedy."""
+
+
 @dataclass(frozen=True)
 class Link:
     """What all the paths from one mast have in common."""

@@ -10,7 +10,7 @@ import numpy as np
 from covengine.physics.jit import kernel, step
 from covengine.physics.jit.elementary import larger, lg
 from covengine.physics.jit.intrinsics import each
-from covengine.physics.models.base import Link, Model, outside
+from covengine.physics.models.base import Link, Model, UnsupportedLinkError, outside
 from covengine.physics.models.itm import rows as r
 from covengine.physics.models.itm.climates import CLIMATES
 from covengine.physics.models.itm.diffraction import fit_diffraction
@@ -91,10 +91,6 @@ class ITM(Model):
             *outside("receiver height", self.link.receiver_height_m, 1, 1000, "m"),
             *["a percentage outside 0.1–99.9 %"] * (self._quantile.largest_deviate > 3.1),
         ]
-
-
-class UnsupportedLinkError(ValueError):
-    """A link for which the model has no value. The message gives the cause and the remedy."""
 
 
 def _refuse_unsupported(link: Link) -> None:
