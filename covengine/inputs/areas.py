@@ -1,10 +1,12 @@
-"""The polygons to report on, from any vector file."""
+"""The polygons and lines to report on, from any vector file."""
 
 from __future__ import annotations
 
+import re
 import unicodedata
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +16,7 @@ from covengine.errors import InputError, Notes, suggestion
 if TYPE_CHECKING:
     from shapely import Geometry
 
+    from covengine.inputs.lines import Lines
     from covengine.settings import Project
 
 REGION = "all"
@@ -32,30 +35,53 @@ class Area:
     """A valid polygon or multipolygon in EPSG:4326, cut in two where it crosses 180°."""
 
 
+@dataclass(frozen=True)
+class Features:
+    """What `inputs.areas` and `inputs.roads` hold."""
+
+    areas: list[Area]
+    lines: Lines | None
+    files: list[Path]
+
+    def region(self, has_sites: bool) -> Geometry | None:
+        """What the map must hold: the areas, or the lines if there are not even sites."""
+        if self.lines and not self.areas and not has_sites:
+            return self.lines.extent()
+        return region_of(self.areas)
+
+
+def read_features(project: Project, notes: Notes) -> Features:
+    inputs = project.settings.inputs
+    areas: list[Area] = []
+    lines: list[Lines] = []
+    files: list[Path] = []
+    if inputs.areas is not None:
+        files.append(_existing(project, "inputs.areas", inputs.areas))
+        areas, lines = _areas_and_lines(project, files[0], notes)
+    for key in ("areas_layer", "areas_name"):
+        if inputs.areas is None and inputs.given(key):
+            raise InputError.at(
+                project.place(f"inputs.{key}"),
+                "it has no effect without inputs.areas",
+                "Give inputs.areas, or remove this key",
+            )
+    for name in [inputs.roads] if isinstance(inputs.roads, str) else inputs.roads or []:
+        path = _existing(project, "inputs.roads", name)
+        if any(path.samefile(other) for other in files):
+            cause = f"{path.name} is named twice, and its lines would count twice"
+            raise InputError.at(project.place("inputs.roads"), cause, "Name it once")
+        files.append(path)
+        kinds = _layer_kinds(path, notes)
+        layers = [name for name, kind in kinds.items() if not re.search("Point|Polygon", kind)]
+        if not (found := _lines_in(path, layers, len(kinds) > 1, notes)):
+            raise InputError.at(path.name, "it holds no roads or railways", "Give them as lines")
+        lines += found
+    return Features(areas, sum(lines[1:], lines[0]) if lines else None, files)
+
+
 def read_areas(project: Project, notes: Notes) -> list[Area]:
     """The polygons of `inputs.areas`, in the file's order."""
-    inputs = project.settings.inputs
-    if inputs.areas is None:
-        for key in ("areas_layer", "areas_name"):
-            if inputs.given(key):
-                raise InputError.at(
-                    project.place(f"inputs.{key}"),
-                    "it has no effect without inputs.areas",
-                    "Give inputs.areas, or remove this key",
-                )
-        return []
-    path = project.path(inputs.areas)
-    if not path.exists():
-        raise InputError.at(
-            project.place("inputs.areas"),
-            f"{path} does not exist",
-            "Correct the path, which starts from the project file's folder",
-        )
-    crs, shapes, fields = _read_layer(project, path, notes)
-    names = _names(project, path.name, fields, len(shapes), notes)
-    found = _polygons(path.name, names, shapes, crs, notes)
-    unique = _unique_names(path.name, [area.name for area in found], notes)
-    return [Area(name, area.geometry) for name, area in zip(unique, found, strict=True)]
+    return read_features(project, notes).areas
 
 
 def region_of(areas: Sequence[Area]) -> Geometry | None:
@@ -73,35 +99,106 @@ def listing(names: Sequence[str], most: int = 5) -> str:
     return ", ".join(names[:most]) + more
 
 
-def _read_layer(
-    project: Project, path: Path, notes: Notes
-) -> tuple[str | None, Any, dict[str, Any]]:
-    """The CRS, the geometries and the attribute columns."""
-    import pyogrio
+def _existing(project: Project, key: str, name: str) -> Path:
+    path = project.path(name)
+    if not path.exists():
+        raise InputError.at(
+            project.place(key),
+            f"{path} does not exist",
+            "Correct the path, which starts from the project file's folder",
+        )
+    return path
+
+
+def _areas_and_lines(project: Project, path: Path, notes: Notes) -> tuple[list[Area], list[Lines]]:
+    """The chosen layer's polygons and lines, and the lines of the file's layers of lines."""
     import shapely
+
+    from covengine.inputs.lines import lines_of
+
+    kinds = _layer_kinds(path, notes)
+    layer = _choose_layer(project, path.name, kinds, notes)
+    crs, shapes, fields = _read_layer(path, layer, notes)
+    own = lines_of(_label(path, layer, len(kinds) > 1), crs, shapes, fields, notes)
+    others = [name for name, kind in kinds.items() if name != layer and _holds_lines(kind)]
+    lines = ([own] if own else []) + _lines_in(path, others, True, notes)
+    rest = (shapely.get_dimensions(shapes) != 1).nonzero()[0]
+    if own and not len(rest):
+        if project.settings.inputs.areas_name:
+            cause = f"it has no effect, since {path.name} holds only lines"
+            raise InputError.at(project.place("inputs.areas_name"), cause, "Remove this key")
+        return [], lines
+    fields = {field: column[rest] for field, column in fields.items()}
+    names = _names(project, path.name, fields, (rest + 1).tolist(), notes)
+    found = _polygons(path.name, names, shapes[rest], crs, notes)
+    if not found and not lines:
+        points = (shapely.get_dimensions(shapes) == 0).any()
+        held = "only points" if points else "no polygons"
+        raise InputError.at(path.name, f"it holds {held}", "Give the areas' outlines as polygons")
+    unique = _unique_names(path.name, [area.name for area in found], notes)
+    return [Area(name, area.geometry) for name, area in zip(unique, found, strict=True)], lines
+
+
+def _holds_lines(kind: str) -> bool:
+    return ("Line" in kind or "Curve" in kind) and "Polygon" not in kind
+
+
+def _label(path: Path, layer: str, one_of_many: bool) -> str:
+    return f"{path.name}, layer '{layer}'" if one_of_many else path.name
+
+
+def _lines_in(path: Path, layers: list[str], of_many: bool, notes: Notes) -> list[Lines]:
+    from covengine.inputs.lines import lines_of
+
+    found = (
+        lines_of(_label(path, layer, of_many), *_read_layer(path, layer, notes), notes)
+        for layer in layers
+    )
+    return [lines for lines in found if lines]
+
+
+@contextmanager
+def _reading(path: Path, notes: Notes) -> Iterator[None]:
+    import pyogrio
 
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            layer = _choose_layer(project, path.name, pyogrio.list_layers(path), notes)
-            meta, _, wkb, columns = pyogrio.raw.read(
-                path, layer=layer, force_2d=True, datetime_as_string=True
-            )
+            yield
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError) as error:
         raise InputError.at(
             path.name,
             f"it cannot be read as a vector file ({str(error).split(';')[0].rstrip('.')})",
-            "Save the areas as GeoPackage, GeoJSON or Shapefile",
+            "Save it as GeoPackage, GeoJSON or Shapefile",
         ) from error
     for warning in caught[:3]:
         if issubclass(warning.category, RuntimeWarning):
             notes.warn(f"{path.name}: {warning.message}")
+
+
+def _layer_kinds(path: Path, notes: Notes) -> dict[str, str]:
+    """Each layer's type of geometry."""
+    import pyogrio
+
+    with _reading(path, notes):
+        layers = pyogrio.list_layers(path)
+    return {str(name): str(kind) for name, kind in layers if kind is not None}
+
+
+def _read_layer(path: Path, layer: str, notes: Notes) -> tuple[str | None, Any, dict[str, Any]]:
+    """The CRS, the geometries and the attribute columns."""
+    import pyogrio
+    import shapely
+
+    with _reading(path, notes):
+        meta, _, wkb, columns = pyogrio.raw.read(
+            path, layer=layer, force_2d=True, datetime_as_string=True
+        )
     shapes = shapely.from_wkb(wkb, on_invalid="fix")
     return meta["crs"], shapes, dict(zip(meta["fields"], columns, strict=True))
 
 
-def _choose_layer(project: Project, file: str, layers: Any, notes: Notes) -> str:
-    kinds = {str(name): str(kind) for name, kind in layers if kind is not None}
+def _choose_layer(project: Project, file: str, kinds: dict[str, str], notes: Notes) -> str:
     if not kinds:
         raise InputError.at(file, "it holds no geometry", "Give a file of polygons")
     wanted = project.settings.inputs.areas_layer
@@ -114,9 +211,13 @@ def _choose_layer(project: Project, file: str, layers: Any, notes: Notes) -> str
             )
         return wanted
     likely = (
-        [name for name, kind in kinds.items() if "Polygon" in kind or "Surface" in kind]
-        + [name for name, kind in kinds.items() if kind.startswith(("Unknown", "Geometry"))]
-    ) or list(kinds)
+        (
+            [name for name, kind in kinds.items() if "Polygon" in kind or "Surface" in kind]
+            + [name for name, kind in kinds.items() if kind.startswith(("Unknown", "Geometry"))]
+        )
+        or [name for name, kind in kinds.items() if _holds_lines(kind)][:1]
+        or list(kinds)
+    )
     if len(likely) > 1:
         notes.warn(
             f"{file}: only layer '{likely[0]}' is used, not {listing(likely[1:])}. "
@@ -128,7 +229,7 @@ def _choose_layer(project: Project, file: str, layers: Any, notes: Notes) -> str
 
 
 def _names(
-    project: Project, file: str, fields: dict[str, Any], count: int, notes: Notes
+    project: Project, file: str, fields: dict[str, Any], numbers: list[int], notes: Notes
 ) -> list[str]:
     """A name for each feature; one that has none is called by its number in the file."""
     texts = {field: [_text(value) for value in column] for field, column in fields.items()}
@@ -142,10 +243,10 @@ def _names(
     field = field or _likely_name_field(texts)
     source = f"field '{field}'" if field else "their numbers in the file"
     notes.understood("areas", f"named by {source} (inputs.areas_name chooses the field)")
-    names = texts[field] if field else [""] * count
+    names = texts[field] if field else [""] * len(numbers)
     if field and not all(names):
         notes.warn(f"{file}: {names.count('')} features have no '{field}', and are numbered.")
-    return [name or f"area {number}" for number, name in enumerate(names, 1)]
+    return [name or f"area {number}" for number, name in zip(numbers, names, strict=True)]
 
 
 def _text(value: Any) -> str:
@@ -183,25 +284,20 @@ def _polygons(
 
     lon_lat = LonLat(file, crs, shapes, notes)
     areas: list[Area] = []
-    odd: dict[str, list[str]] = {"lines": [], "points": [], "empty": [], "invalid": []}
+    odd: dict[str, list[str]] = {"points": [], "empty": [], "invalid": []}
     for name, shape in zip(names, shapes, strict=True):
         points, lines, polygons = simple_parts(shape)
         geometry, was_valid = repaired([lon_lat.convert(name, part) for part in polygons])
         if not geometry.is_empty:
             areas.append(Area(name, geometry))
         for kind, applies in (
-            ("lines", lines),
             ("points", points),
             ("empty", geometry.is_empty and not lines and not points),
             ("invalid", not was_valid and not geometry.is_empty),
         ):
             if applies:
                 odd[kind].append(name)
-    if not areas and not odd["lines"]:
-        held = "only points" if odd["points"] else "no polygons"
-        raise InputError.at(file, f"it holds {held}", "Give the areas' outlines as polygons")
     for kind, outcome in (
-        ("lines", "lines enclose no ground, and are left out"),
         ("points", "points enclose no ground, and are left out"),
         ("empty", "features with no extent are left out"),
         ("invalid", "polygons that cross or overlap themselves were repaired"),

@@ -19,7 +19,7 @@ _ASSIGN_CRS = "Save the file with its true CRS, for example by ogr2ogr -a_srs EP
 
 
 class LonLat:
-    """Converts one file's polygons to WGS 84, with longitudes that run on across 180°."""
+    """Converts one file's shapes to WGS 84, with longitudes that run on across 180°."""
 
     def __init__(self, file: str, crs: str | None, shapes: Any, notes: Notes) -> None:
         self._file = file
@@ -45,6 +45,14 @@ class LonLat:
             hole[:, 0] += 360 * round((middle - hole[:, 0].mean()) / 360)
         return Polygon(shell, holes)
 
+    def line_points(self, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The lines' points in degrees, and the line that each belongs to."""
+        points = self._degrees(self._file, shapely.get_coordinates(lines))
+        if self._step is not None:
+            lines = shapely.segmentize(lines, self._step)
+            points = self._degrees(self._file, shapely.get_coordinates(lines))
+        return points, np.repeat(np.arange(len(lines)), shapely.get_num_coordinates(lines))
+
     def _ring(self, name: str, ring: Geometry) -> np.ndarray:
         points = self._transformed(name, ring)
         if self._step is not None:
@@ -56,10 +64,13 @@ class LonLat:
         return _unwrapped(points)
 
     def _transformed(self, name: str, line: Geometry) -> np.ndarray:
-        points = np.column_stack(self._transformer.transform(*shapely.get_coordinates(line).T))
+        return self._degrees(f"{self._file}, area '{name}'", shapely.get_coordinates(line))
+
+    def _degrees(self, place: str, coordinates: np.ndarray) -> np.ndarray:
+        points = np.column_stack(self._transformer.transform(*coordinates.T))
         if not _on_earth(points):
             raise InputError.at(
-                f"{self._file}, area '{name}'",
+                place,
                 f"its coordinates are not on the earth in {self.crs_name}",
                 f"Check that longitude comes before latitude. {_ASSIGN_CRS}",
             )

@@ -12,7 +12,7 @@ from covengine.settings.base import Table
 class Inputs(Table):
     """Paths are as the user typed them; `Project.path` resolves them."""
 
-    sites: str
+    sites: str | None = None
     terrain: float | str | list[str]
     terrain_is_surface: bool = False
     missing_terrain: Literal["error", "sea"] = "error"
@@ -21,10 +21,15 @@ class Inputs(Table):
     areas: str | None = None
     areas_layer: str | None = None
     areas_name: str | None = None
+    roads: str | list[str] | None = None
+    population: str | list[str] | None = None
+    population_unit: Literal["per_pixel", "per_km2", "per_hectare"] | None = None
     mirror_antennas: bool = False
     encoding: str | None = None
 
-    @field_validator("sites", "terrain", "clutter", "clutter_scheme", "areas")
+    @field_validator(
+        "sites", "terrain", "clutter", "clutter_scheme", "areas", "roads", "population"
+    )
     @classmethod
     def _names_a_file(cls, value: float | str | list[str] | None) -> float | str | list[str] | None:
         names = value if isinstance(value, list) else [value]

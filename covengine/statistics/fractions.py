@@ -21,14 +21,14 @@ def covered_fractions(edges: np.ndarray, rows: int, cols: int) -> np.ndarray:
     matter = (np.maximum(y0, y1) > 0) & (np.minimum(y0, y1) < rows) & (np.minimum(x0, x1) < cols)
     x0, y0, x1, y1 = edges[matter & (y0 != y1)].T
 
-    edge, row, top, bottom = _cut(y0, y1, 0, rows - 1)
+    edge, row, top, bottom = cut(y0, y1, 0, rows - 1)
     top, bottom = np.maximum(top, 0), np.minimum(bottom, rows)
     slope = ((x1 - x0) / (y1 - y0))[edge]
     x_top, x_bottom = (x0[edge] + (y - y0[edge]) * slope for y in (top, bottom))
     rise = (bottom - top) * np.sign(y0 - y1)[edge]
 
     # Columns -1 and `cols` stand for everything to the left and to the right.
-    piece, col, left, right = _cut(x_top, x_bottom, -1, cols)
+    piece, col, left, right = cut(x_top, x_bottom, -1, cols)
     width = np.abs(x_bottom - x_top)[piece]
     rise = rise[piece] * np.divide(right - left, width, out=np.ones_like(width), where=width > 0)
     to_next = np.where(col < 0, 1.0, np.clip((left + right) / 2 - col, 0, 1))
@@ -46,7 +46,7 @@ def covered_fractions(edges: np.ndarray, rows: int, cols: int) -> np.ndarray:
     return fractions
 
 
-def _cut(
+def cut(
     start: np.ndarray, end: np.ndarray, first: int, last: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Cut intervals at whole numbers: each piece's interval, cell, low end and high end.

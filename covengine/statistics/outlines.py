@@ -28,7 +28,7 @@ def place_areas(areas: Sequence[Area], grid: Grid) -> tuple[list[Geometry], np.n
     """
     whole = np.array([area.geometry for area in areas])
     # A projection may fold or fail far from its centre, so only nearby ground goes through it.
-    surroundings = _surroundings(grid)
+    surroundings = surroundings_of(grid)
     near = _clipped(whole, surroundings)
     projected = _projected(near, grid)
     whole, near, projected = (_with_union(shapes) for shapes in (whole, near, projected))
@@ -54,7 +54,7 @@ def points_within(
     return outline, point
 
 
-def _surroundings(grid: Grid) -> Geometry:
+def surroundings_of(grid: Grid) -> Geometry:
     """A box in longitude and latitude that holds the grid with room to spare."""
     transformer = pyproj.Transformer.from_crs(grid.crs, 4326, always_xy=True)
     west, south, east, north = transformer.transform_bounds(*grid.bounds, densify_pts=101)

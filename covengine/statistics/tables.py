@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 
@@ -17,7 +19,11 @@ from covengine.statistics.zones import WHOLLY_MAPPED, Zones
 Row = dict[str, object]
 Site = tuple[float, float, int]
 """Latitude, longitude and morphology."""
+AreaColumns = dict[str | None, dict[str, np.ndarray]]
+"""By layer and column: values by zone and kind of row, as `grouped` gives them."""
 
+ALL_LAND = len(LAND_MORPHOLOGIES)
+"""The place of the total among the kinds of row."""
 _GROUPS = (
     *((kind.label, "land", [kind]) for kind in LAND_MORPHOLOGIES),
     ("all", "land", list(LAND_MORPHOLOGIES)),
@@ -34,6 +40,16 @@ class Survey:
     covered_km2: np.ndarray
     """By any layer."""
     sites: np.ndarray
+    people: np.ndarray | None = None
+    demand_mbps: np.ndarray | None = None
+    road_km: np.ndarray | None = None
+    railway_km: np.ndarray | None = None
+    resource_block_mbps: np.ndarray | None = None
+    """The mean over the ground that `resource_block_layers` cover; NaN where they cover none.
+
+    It is weighted by demand where there is any, and else by area.
+    """
+    resource_block_layers: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -51,6 +67,8 @@ def build_tables(
     cells: Sequence[Cell],
     sites: Sequence[Site],
     notes: Notes,
+    area_columns: AreaColumns | None = None,
+    cell_columns: Mapping[int, Row] | None = None,
 ) -> Tables:
     """The tables from the tallies of all tiles. `any_layer` tallies what some layer covers."""
     count = len(zones.names)
@@ -59,7 +77,8 @@ def build_tables(
         zones.names, area_km2, any_layer.covered.dense(count), count_sites(zones, sites)
     )
     mapped = _mapped_shares(zones, area_km2, notes)
-    return Tables(list(_area_rows(survey, mapped, layers)), list(_cell_rows(cells, layers)), survey)
+    area_rows = _area_rows(survey, mapped, layers, area_columns or {})
+    return Tables(list(area_rows), list(_cell_rows(cells, layers, cell_columns or {})), survey)
 
 
 def count_sites(zones: Zones, sites: Sequence[Site]) -> np.ndarray:
@@ -95,37 +114,39 @@ def _mapped_shares(zones: Zones, area_km2: np.ndarray, notes: Notes) -> np.ndarr
 
 
 def _area_rows(
-    survey: Survey, mapped: np.ndarray, layers: Mapping[str, LayerTally]
+    survey: Survey, mapped: np.ndarray, layers: Mapping[str, LayerTally], more: AreaColumns
 ) -> Iterator[Row]:
+    """Without any layer, the rows describe the ground alone."""
     count = len(survey.names)
-    area_km2 = _grouped(survey.area_km2)
-    sums = {
-        name: (_grouped(tally.covered.dense(count)), _grouped(tally.expected.dense(count)))
+    area_km2 = grouped(survey.area_km2).tolist()
+    sums: dict[str | None, list[list[list[float]]]] = {
+        name: [grouped(part.dense(count)).tolist() for part in (tally.covered, tally.expected)]
         for name, tally in layers.items()
     }
-    for zone, name in enumerate(survey.names):
-        for layer, (covered, expected) in sums.items():
-            for group, (morphology, surface, _) in enumerate(_GROUPS):
-                area = area_km2[zone][group]
-                probability = round(expected[zone][group] / area, 5) if km2(area) else None
-                yield {
-                    "area": name,
-                    "layer": layer,
-                    "morphology": morphology,
-                    "surface": surface,
-                    "area_km2": km2(area),
-                    "covered_km2": km2(covered[zone][group]),
-                    "covered_percent": percent(covered[zone][group], area),
-                    "mean_probability": probability,
-                    "mapped_percent": round(100 * float(mapped[zone]), 1),
-                }
+    for (zone, name), layer in product(enumerate(survey.names), sums or [None]):
+        for group, (morphology, surface, _) in enumerate(_GROUPS):
+            area = area_km2[zone][group]
+            row: Row = {"area": name, "layer": layer, "morphology": morphology, "surface": surface}
+            row["area_km2"] = km2(area)
+            if layer in sums:
+                covered, expected = (part[zone][group] for part in sums[layer])
+                row["covered_km2"], row["covered_percent"] = km2(covered), percent(covered, area)
+                row["mean_probability"] = round(expected / area, 5) if km2(area) else None
+            row["mapped_percent"] = round(100 * float(mapped[zone]), 1)
+            for column, values in more.get(layer, {}).items():
+                value = float(values[zone, group])
+                row[column] = None if math.isnan(value) else value
+            yield row
 
 
-def _grouped(sums: np.ndarray) -> list[list[float]]:
-    return np.column_stack([sums[:, kinds].sum(axis=1) for _, _, kinds in _GROUPS]).tolist()
+def grouped(sums: np.ndarray) -> np.ndarray:
+    """From a column for each morphology to one for each kind of row in areas.csv."""
+    return np.column_stack([sums[:, kinds].sum(axis=1) for _, _, kinds in _GROUPS])
 
 
-def _cell_rows(cells: Sequence[Cell], layers: Mapping[str, LayerTally]) -> Iterator[Row]:
+def _cell_rows(
+    cells: Sequence[Cell], layers: Mapping[str, LayerTally], more: Mapping[int, Row]
+) -> Iterator[Row]:
     count = max((cell.server_id for cell in cells), default=0) + 1
     sums = {name: tally.servers.dense(count, 2) for name, tally in layers.items()}
     for cell in sorted(cells, key=lambda cell: cell.server_id):
@@ -147,4 +168,5 @@ def _cell_rows(cells: Sequence[Cell], layers: Mapping[str, LayerTally]) -> Itera
             "electrical_tilt_deg": antenna.electrical_tilt_deg if antenna.pattern else None,
             "served_km2": km2(uncovered + covered),
             "covered_km2": km2(covered),
+            **more.get(cell.server_id, {}),
         }

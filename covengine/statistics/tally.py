@@ -57,9 +57,44 @@ class LayerTally:
         )
 
 
+@dataclass(frozen=True)
+class Sums:
+    """All the tallies of one tile, or of many."""
+
+    ground: Tally = field(default_factory=Tally)
+    any_layer: LayerTally = field(default_factory=LayerTally)
+    layers: dict[str, LayerTally] = field(default_factory=dict)
+    others: dict[tuple[str, str | None], Tally] = field(default_factory=dict)
+    """By quantity and layer. The layer is None for what is there whether covered or not."""
+
+    def __add__(self, other: Sums) -> Sums:
+        layers = {k: self.layers.get(k, LayerTally()) + v for k, v in other.layers.items()}
+        others = {k: self.others.get(k, Tally()) + v for k, v in other.others.items()}
+        return Sums(
+            self.ground + other.ground,
+            self.any_layer + other.any_layer,
+            self.layers | layers,
+            self.others | others,
+        )
+
+    def of_ground(self, quantity: str, zones: int) -> np.ndarray | None:
+        tally = self.others.get((quantity, None))
+        return None if tally is None else tally.dense(zones)
+
+    def by_layer(self, quantity: str) -> dict[str, Tally]:
+        return {name: t for (own, name), t in self.others.items() if own == quantity and name}
+
+
+def by_server(best_server: np.ndarray, amounts: dict[str, np.ndarray]) -> dict[str, Tally]:
+    """The sum of each amount where a server is best."""
+    bins = best_server.astype(np.intp)
+    servers = np.flatnonzero(np.bincount(bins)[1:]) + 1
+    return {k: Tally(servers, np.bincount(bins, v)[servers, None]) for k, v in amounts.items()}
+
+
 def tally_ground(weights: TileWeights, morphology: np.ndarray, valid: np.ndarray) -> Tally:
     """Km² by zone and morphology. `valid` is false where there is no terrain."""
-    return _by_zone(weights, _columns(morphology, valid), None)
+    return by_zone(weights, columns_of(morphology, valid), None)
 
 
 def tally_layer(
@@ -71,20 +106,20 @@ def tally_layer(
     best_server: np.ndarray | None = None,
 ) -> LayerTally:
     """One layer's sums. A probability of NaN, out of every cell's reach, counts as 0."""
-    columns = _columns(morphology, valid)
+    columns = columns_of(morphology, valid)
     return LayerTally(
-        _by_zone(weights, columns, covered.ravel()),
-        Tally() if probability is None else _by_zone(weights, columns, np.fmax(probability, 0)),
-        Tally() if best_server is None else _by_server(weights, best_server * valid, covered),
+        by_zone(weights, columns, covered.ravel()),
+        Tally() if probability is None else by_zone(weights, columns, np.fmax(probability, 0)),
+        Tally() if best_server is None else _area_by_server(weights, best_server * valid, covered),
     )
 
 
-def _columns(morphology: np.ndarray, valid: np.ndarray) -> np.ndarray:
+def columns_of(morphology: np.ndarray, valid: np.ndarray) -> np.ndarray:
     columns = morphology if valid.all() else np.where(valid, morphology, NO_TERRAIN)
     return columns.ravel().astype(np.intp)
 
 
-def _by_zone(weights: TileWeights, columns: np.ndarray, values: np.ndarray | None) -> Tally:
+def by_zone(weights: TileWeights, columns: np.ndarray, values: np.ndarray | None) -> Tally:
     """The sum of area times value."""
     whole, parts = weights.whole_zones, weights.part_zones
     sums = np.zeros((len(whole) + len(parts), COLUMNS))
@@ -99,7 +134,7 @@ def _by_zone(weights: TileWeights, columns: np.ndarray, values: np.ndarray | Non
     return Tally(np.concatenate((whole, parts)), sums)
 
 
-def _by_server(weights: TileWeights, best_server: np.ndarray, covered: np.ndarray) -> Tally:
+def _area_by_server(weights: TileWeights, best_server: np.ndarray, covered: np.ndarray) -> Tally:
     bins = best_server.ravel().astype(np.intp)
     count = int(bins.max()) + 1
     bins *= 2

@@ -36,6 +36,13 @@ class TileWeights:
     entry_pixel: np.ndarray
     entry_km2: np.ndarray
 
+    def region_share(self) -> np.ndarray:
+        """How much of each pixel lies in zone 0."""
+        share = np.full(len(self.pixel_km2), float(0 in self.whole_zones))
+        own = self.part_zones[self.entry_part] == 0
+        share[self.entry_pixel[own]] = self.entry_km2[own] / self.pixel_km2[self.entry_pixel[own]]
+        return share
+
 
 class Zones:
     """Zone 0 is the region: the union of the areas, or the grid without any. The areas follow.
@@ -47,13 +54,13 @@ class Zones:
         self.grid = grid
         self.names = [REGION, *(area.name for area in areas)]
         self.share_on_grid = np.ones(1)
-        self._outlines: list[Geometry] = []
+        self.outlines: list[Geometry] = []
         self._edges: list[np.ndarray] = []
         if areas:
             from covengine.statistics.outlines import edges_of, place_areas
 
-            self._outlines, self.share_on_grid = place_areas(areas, grid)
-            self._edges = [edges_of(outline) for outline in self._outlines]
+            self.outlines, self.share_on_grid = place_areas(areas, grid)
+            self._edges = [edges_of(outline) for outline in self.outlines]
             self._report_outside(notes)
         self._boxes = np.array([_pixel_box(edges) for edges in self._edges], int).reshape(-1, 4)
 
@@ -88,11 +95,11 @@ class Zones:
         y, x = (np.asarray(position) + 0.5 for position in to_lattice(grid, lat, lon))
         on_rows = (y >= grid.row0) & (y < grid.row0 + grid.rows)
         on_grid = np.flatnonzero(on_rows & (x >= grid.col0) & (x < grid.col0 + grid.cols))
-        if not self._outlines:
+        if not self.outlines:
             return np.zeros_like(on_grid), on_grid
         from covengine.statistics.outlines import points_within
 
-        zone, point = points_within(self._outlines, x[on_grid], y[on_grid])
+        zone, point = points_within(self.outlines, x[on_grid], y[on_grid])
         return zone, on_grid[point]
 
     def _touching(self, tile: Grid) -> list[tuple[int, list[int]]]:

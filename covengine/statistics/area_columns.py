@@ -1,0 +1,89 @@
+"""People, roads and railways for each area, layer and morphology."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from covengine.errors import Notes
+from covengine.inputs.areas import listing
+from covengine.statistics.tables import ALL_LAND, AreaColumns, Survey, grouped
+from covengine.statistics.tally import COLUMNS, NO_TERRAIN, Sums
+from covengine.statistics.zones import WHOLLY_MAPPED
+
+_AMOUNTS = (
+    ("people", "population", "covered_population", "covered_population_percent", 3),
+    ("road", "road_km", "covered_road_km", "covered_road_percent", 6),
+    ("railway", "railway_km", "covered_railway_km", "covered_railway_percent", 6),
+)
+"""The quantity, its three columns, and their decimals."""
+
+
+def area_columns(sums: Sums, names: list[str], notes: Notes) -> AreaColumns:
+    count = len(names)
+    columns: AreaColumns = {layer: {} for layer in sums.layers or [None]}
+    for quantity, total_column, covered_column, percent_column, decimals in _AMOUNTS:
+        if (total := sums.of_ground(quantity, count)) is None:
+            continue
+        if (lost := total[0, NO_TERRAIN]) >= 0.5:
+            notes.warn(f"{total_column} leaves out {lost:,.0f} on ground with no terrain.")
+        total = _with_water(total).round(decimals)
+        for layer, own in columns.items():
+            own[total_column] = total
+            if layer is not None:
+                covered = _with_water(sums.others[quantity, layer].dense(count)).round(decimals)
+                own[covered_column] = covered
+                own[percent_column] = (100 * _ratio(covered, total)).round(3)
+    if (known_km2 := sums.of_ground("known", count)) is not None:
+        share = _ratio(grouped(known_km2), grouped(sums.ground.dense(count)))
+        _warn_of_gaps(names, share[:, ALL_LAND], notes)
+        for own in columns.values():
+            own["population_mapped_percent"] = (100 * share).round(1)
+    return columns
+
+
+def extended_survey(survey: Survey, sums: Sums) -> Survey:
+    count = len(survey.names)
+
+    def mean(rate: str, weight: str) -> np.ndarray:
+        tallies = (sums.by_layer(quantity).values() for quantity in (rate, weight))
+        zero = np.zeros((count, COLUMNS))
+        return _ratio(*(sum((tally.dense(count) for tally in own), zero) for own in tallies))
+
+    layers, rate_mbps = list(sums.by_layer("rated_area")), None
+    if layers:
+        by_demand = mean("rate_by_demand", "rated_demand")
+        rate_mbps = np.where(np.isnan(by_demand), mean("rate_by_area", "rated_area"), by_demand)
+    return replace(
+        survey,
+        people=sums.of_ground("people", count),
+        demand_mbps=sums.of_ground("mbps", count),
+        road_km=sums.of_ground("road", count),
+        railway_km=sums.of_ground("railway", count),
+        resource_block_mbps=rate_mbps,
+        resource_block_layers=layers,
+    )
+
+
+def _with_water(sums: np.ndarray) -> np.ndarray:
+    """Bridges, and people on the shore's pixels, belong in the total."""
+    groups = grouped(sums)
+    groups[:, ALL_LAND] = sums[:, :NO_TERRAIN].sum(axis=1)
+    return groups
+
+
+def _ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    return np.divide(part, whole, out=np.full_like(part, np.nan), where=whole > 0)
+
+
+def _warn_of_gaps(names: list[str], share: np.ndarray, notes: Notes) -> None:
+    if share[0] < WHOLLY_MAPPED:
+        lacking = [
+            f"{names[i]} ({share[i]:.1%})" for i in np.flatnonzero(share < WHOLLY_MAPPED)[1:]
+        ]
+        notes.warn(
+            f"The population raster has values for only {share[0]:.1%} of the region's land. "
+            "The rest counts as having no people and no demand; see population_mapped_percent in "
+            "areas.csv." + (f" Areas with gaps: {listing(lacking)}." if lacking else "")
+        )

@@ -1,0 +1,124 @@
+"""Roads and railways on the grid: their true length in each zone and pixel. Import it late."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyproj
+import shapely
+
+from covengine.errors import Notes
+from covengine.inputs.lines import Lines
+from covengine.scene.geometry import to_lattice
+from covengine.scene.grid import Grid
+from covengine.statistics.fractions import cut
+from covengine.statistics.outlines import surroundings_of
+from covengine.statistics.tally import COLUMNS, Tally
+from covengine.statistics.zones import WHOLLY_MAPPED, Zones
+
+_NUDGE = (1.3e-6, 0.7e-6)
+"""In pixels. A line along the border between two areas then lies in one of them, not in both."""
+
+
+@dataclass(frozen=True)
+class TileRoute:
+    """Pieces of line, each within one pixel, and listed for each zone that holds it."""
+
+    zone: np.ndarray
+    pixel: np.ndarray
+    km: np.ndarray
+
+    def tally(self, columns: np.ndarray, covered: np.ndarray | None = None) -> Tally:
+        km = self.km if covered is None else self.km * covered.ravel()[self.pixel]
+        zones, row = np.unique(self.zone, return_inverse=True)
+        sums = np.bincount(row * COLUMNS + columns[self.pixel], km, len(zones) * COLUMNS)
+        return Tally(zones, sums.reshape(-1, COLUMNS))
+
+
+class Route:
+    """The lines of one kind, cut to the zones. It pickles, and threads may share it."""
+
+    def __init__(self, segments: np.ndarray, km: np.ndarray, zones: Zones) -> None:
+        ends, km = _on_lattice(segments, km, zones.grid)
+        km_per_pixel = km / np.hypot(*(ends[:, 2:] - ends[:, :2]).T)
+        ends, source, zone = _within(ends, zones.outlines or [_frame(zones.grid)])
+        order = np.argsort(ends[:, 1::2].min(axis=1))
+        self._ends, self._zone = ends[order], zone[order]
+        self._km = (np.hypot(*(ends[:, 2:] - ends[:, :2]).T) * km_per_pixel[source])[order]
+        self._top = self._ends[:, 1::2].min(axis=1)
+        self._tallest = np.abs(ends[:, 3] - ends[:, 1]).max(initial=0)
+        self.region_km = float(self._km[self._zone == 0].sum())
+
+    def on(self, tile: Grid) -> TileRoute:
+        rows = (tile.row0 - self._tallest - 1, tile.row0 + tile.rows)
+        first, last = np.searchsorted(self._top, rows)
+        x = self._ends[first:last, ::2] - tile.col0
+        near = first + np.flatnonzero((x.max(axis=1) >= 0) & (x.min(axis=1) < tile.cols))
+        x0, y0, x1, y1 = (self._ends[near] - (tile.col0, tile.row0) * 2).T
+        # Rows and columns -1, `rows` and `cols` stand for everything beyond the tile.
+        segment, row, top, bottom = cut(y0, y1, -1, tile.rows)
+        rise = (y1 - y0)[segment]
+        start = np.divide(top - y0[segment], rise, out=np.zeros_like(rise), where=rise != 0)
+        end = np.divide(bottom - y0[segment], rise, out=np.ones_like(rise), where=rise != 0)
+        x_start, x_end = (x0[segment] + share * (x1 - x0)[segment] for share in (start, end))
+        piece, col, left, right = cut(x_start, x_end, -1, tile.cols)
+        width = np.abs(x_end - x_start)[piece]
+        share = np.divide(right - left, width, out=np.ones_like(width), where=width > 0)
+        row, index = row[piece], near[segment[piece]]
+        km = self._km[index] * np.abs(end - start)[piece] * share
+        inside = (row >= 0) & (row < tile.rows) & (col >= 0) & (col < tile.cols)
+        return TileRoute(self._zone[index][inside], (row * tile.cols + col)[inside], km[inside])
+
+
+def place_lines(lines: Lines, zones: Zones, notes: Notes) -> dict[str, Route]:
+    """By "road" and "railway", for the kinds that there are."""
+    routes = {}
+    for kind, chosen in (("road", ~lines.is_railway), ("railway", lines.is_railway)):
+        if not chosen.any():
+            continue
+        segments = lines.segments[chosen]
+        ends = segments if len(segments) > 1 else segments[0]  # pyproj wants one point as scalars
+        km = np.atleast_1d(pyproj.Geod(ellps="WGS84").inv(*ends.T)[2]) / 1000
+        routes[kind] = route = Route(segments, km, zones)
+        region = "areas" if zones.outlines else "map"
+        measured = f"{route.region_km:,.1f} of {km.sum():,.1f} km of {kind} lie in the {region}"
+        notes.understood("lines", measured)
+        if not route.region_km or (
+            not zones.outlines and route.region_km < km.sum() * WHOLLY_MAPPED
+        ):
+            notes.warn(f"Only {measured}. The rest is not counted.")
+    return routes
+
+
+def _frame(grid: Grid) -> shapely.Geometry:
+    return shapely.box(grid.col0, grid.row0, grid.col0 + grid.cols, grid.row0 + grid.rows)
+
+
+def _on_lattice(segments: np.ndarray, km: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """The segments near the grid as (x0, y0, x1, y1), with pixel corners at whole numbers."""
+    near = shapely.intersects_xy(surroundings_of(grid), segments[:, 0], segments[:, 1])
+    lon, lat = segments[near].reshape(-1, 2).T
+    row, col = to_lattice(grid, lat, lon)
+    ends = (np.column_stack((col, row)) + 0.5 + _NUDGE).reshape(-1, 4)
+    usable = np.isfinite(ends).all(axis=1) & (ends[:, :2] != ends[:, 2:]).any(axis=1)
+    return ends[usable], km[near][usable]
+
+
+def _within(
+    ends: np.ndarray, outlines: Sequence[shapely.Geometry]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The parts of the segments in each outline: their ends, their segment and their outline."""
+    segments, shapes = np.asarray(shapely.linestrings(ends.reshape(-1, 2, 2))), np.array(outlines)
+    shapely.prepare(shapes)
+    zone, source = shapely.STRtree(segments).query(shapes, predicate="intersects")
+    whole = shapely.contains_properly(shapes[zone], segments[source])
+    crossing = np.flatnonzero(~whole)
+    clipped = shapely.intersection(segments[source[crossing]], shapes[zone[crossing]])
+    parts, owner = shapely.get_parts(clipped, return_index=True)
+    points, part = shapely.get_coordinates(parts, return_index=True)
+    joined = part[:-1] == part[1:]
+    pair = np.concatenate((np.flatnonzero(whole), crossing[owner[part[:-1][joined]]]))
+    pieces = np.vstack((ends[source[whole]], np.hstack((points[:-1], points[1:]))[joined]))
+    return pieces, source[pair], zone[pair]
