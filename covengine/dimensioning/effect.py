@@ -2,23 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 from covengine.dimensioning.demand import Demand
 from covengine.dimensioning.lte import Design
 from covengine.physics.clutter import Morphology
+from covengine.settings import Settings
 from covengine.settings.reference import ReferenceNetwork
 
 
 def idle_keys(
-    settings: ReferenceNetwork, designs: Mapping[Morphology, Design], demand: Demand
+    project: Settings, designs: Mapping[Morphology, Design], demand: Demand
 ) -> Iterator[tuple[str, str]]:
     """Each such key, with the reason."""
+    settings = project.reference_network
+    loaded = set(designs if project.given("traffic") else demand.mbps)
+    for key in ("masts", "seed", "search_m"):
+        if settings.terrain.given(key) and not settings.terrain.enabled:
+            yield f"terrain.{key}", "terrain.enabled is false"
+    if settings.terrain.given("search_m") and isinstance(project.inputs.terrain, float):
+        yield "terrain.search_m", "the ground is flat"
+    if settings.given("vehicle_penetration_loss_db") and not project.inputs.given("roads"):
+        yield "vehicle_penetration_loss_db", "inputs.roads is not given"
     for key in ("sectors", "resource_block_mbps"):
-        if settings.given(key) and not demand.mbps:
+        if settings.given(key) and not loaded:
             yield key, "no demand is given"
     if not settings.use_band_2600 and not any(
-        kind in demand.mbps and settings.of(kind.label).capacity_band is None
+        kind in loaded and settings.of(kind.label).capacity_band is None
         for kind in (Morphology.URBAN, Morphology.DENSE_URBAN)
     ):
         yield "use_band_2600", "no urban or dense_urban demand would be carried on that band"
@@ -26,18 +36,18 @@ def idle_keys(
         if qci not in demand.qcis:
             yield f"qci_mbps.{qci}", f"no users of QCI {qci} are given"
     for kind in designs:
-        if settings.of(kind.label).capacity_band and kind not in demand.mbps:
+        if settings.of(kind.label).capacity_band and kind not in loaded:
             yield f"{kind.label}.capacity_band", f"no {kind.label} demand is given"
-    yield from _idle_band_keys(settings, designs, demand)
+    yield from _idle_band_keys(settings, designs, loaded)
 
 
 def _idle_band_keys(
-    settings: ReferenceNetwork, designs: Mapping[Morphology, Design], demand: Demand
+    settings: ReferenceNetwork, designs: Mapping[Morphology, Design], loaded: Collection[Morphology]
 ) -> Iterator[tuple[str, str]]:
     for name, band in settings.bands.items():
         covers = {kind.label for kind, design in designs.items() if design.band == int(name)}
         carries = any(
-            int(name) in (designs[kind].band, designs[kind].capacity_band) for kind in demand.mbps
+            int(name) in (designs[kind].band, designs[kind].capacity_band) for kind in loaded
         )
         if band.frequency_mhz is not None and not covers:
             yield f"bands.{name}.frequency_mhz", f"no coverage_band is {name}"

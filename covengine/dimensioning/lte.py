@@ -49,11 +49,29 @@ class Design:
     station_mbps: float
     capacity_band: int
     capacity_station_mbps: float
+    resource_block_mbps: float
+    vehicle_loss_db: float
+    """The allowed loss to a terminal in a car or a train."""
+    vehicle_radius_km: float
+
+    def with_block_mbps(self, resource_block_mbps: float) -> Design:
+        """The same station with another throughput for each resource block."""
+        ratio = resource_block_mbps / self.resource_block_mbps
+        return replace(
+            self,
+            resource_block_mbps=resource_block_mbps,
+            station_mbps=self.station_mbps * ratio,
+            capacity_station_mbps=self.capacity_station_mbps * ratio,
+        )
 
 
 class Count(NamedTuple):
     for_coverage: int
     added_for_capacity: int
+
+    @property
+    def limited_by(self) -> str | None:
+        return "capacity" if self.added_for_capacity else "coverage" if self.for_coverage else None
 
 
 def design_for(settings: ReferenceNetwork, morphology: Morphology) -> Design:
@@ -67,13 +85,14 @@ def design_for(settings: ReferenceNetwork, morphology: Morphology) -> Design:
     height_m = own.mast_height_m or _MAST_HEIGHT_M[morphology]
     variants = _COST_231_VARIANT if band.frequency_mhz > COST_231_ABOVE_MHZ else _OKUMURA_VARIANT
     variant = own.hata_variant or variants[morphology]
-    allowed_loss_db = (
+    outdoor_loss_db = (
         settings.terminal_eirp_dbm
         - settings.station_sensitivity_dbm
         + settings.station_gain_db
         - settings.fading_margin_db
-        - band.penetration_loss_db[morphology]
     )
+    allowed_loss_db = outdoor_loss_db - band.penetration_loss_db[morphology]
+    vehicle_loss_db = outdoor_loss_db - settings.vehicle_penetration_loss_db
     line = hata_line(band.frequency_mhz, height_m, settings.terminal_height_m, variant)
     return Design(
         band=name,
@@ -85,6 +104,9 @@ def design_for(settings: ReferenceNetwork, morphology: Morphology) -> Design:
         station_mbps=_station_mbps(settings, band),
         capacity_band=capacity_name,
         capacity_station_mbps=_station_mbps(settings, _band(settings, capacity_name)),
+        resource_block_mbps=settings.resource_block_mbps,
+        vehicle_loss_db=vehicle_loss_db,
+        vehicle_radius_km=line.distance_km(vehicle_loss_db),
     )
 
 
@@ -93,6 +115,11 @@ def count_stations(design: Design, area_km2: float, demand_mbps: float) -> Count
     for_coverage = _round_up(area_km2 / (1.5 * math.sqrt(3) * design.radius_km**2))
     excess_mbps = max(demand_mbps - for_coverage * design.station_mbps, 0)
     return Count(for_coverage, _round_up(round(excess_mbps, 6) / design.capacity_station_mbps))
+
+
+def count_along(length_km: float, radius_km: float) -> int:
+    """A station beside a road or a railway reaches one radius each way."""
+    return _round_up(length_km / (2 * radius_km))
 
 
 def _band(settings: ReferenceNetwork, name: int) -> Band:

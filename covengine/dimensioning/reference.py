@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from covengine.dimensioning.columns import route_columns, terrain_columns
 from covengine.dimensioning.demand import Demand, read_demand
 from covengine.dimensioning.effect import idle_keys
 from covengine.dimensioning.lte import Design, count_stations, design_for
+from covengine.dimensioning.terrain import TerrainRadius
 from covengine.errors import InputError, Notes
 from covengine.inputs.areas import Area, listing
 from covengine.physics.clutter import LAND_MORPHOLOGIES, Morphology
@@ -33,13 +35,14 @@ def plan_reference(project: Project, areas: Sequence[Area], notes: Notes) -> Ref
     for kind, design in designs.items():
         _check_design(project, kind, design, notes)
         given = demand.mbps.get(kind)
-        load = f"demand {sum(given.values()):,.1f} Mbit/s" if given else "no demand given"
+        other = "demand from [traffic]" if project.settings.given("traffic") else "no demand given"
+        load = f"demand {sum(given.values()):,.1f} Mbit/s" if given else other
         notes.understood(
             "reference network",
             f"{kind.label}: band {design.band}, allowed loss {design.allowed_loss_db:.1f} dB, "
             f"radius {design.radius_km:.3f} km, {load}",
         )
-    for key, reason in idle_keys(settings, designs, demand):
+    for key, reason in idle_keys(project.settings, designs, demand):
         raise InputError.at(
             project.place(f"reference_network.{key}"),
             f"it has no effect, because {reason}",
@@ -48,17 +51,21 @@ def plan_reference(project: Project, areas: Sequence[Area], notes: Notes) -> Ref
     return ReferencePlan(designs, demand)
 
 
-def reference_rows(plan: ReferencePlan, survey: Survey, notes: Notes) -> list[Row]:
+def reference_rows(
+    plan: ReferencePlan,
+    survey: Survey,
+    notes: Notes,
+    radii: Mapping[Morphology, TerrainRadius] | None = None,
+) -> list[Row]:
     """A row for each zone and land morphology. The region is counted from its own totals."""
-    demands = {
-        kind: plan.demand.by_zone(kind, survey.names, [km2(x) for x in survey.area_km2[:, kind]])
-        for kind in plan.designs
-    }
-    rows = [
-        _row(survey, zone, kind, design, demands[kind][zone])
-        for zone in range(len(survey.names))
-        for kind, design in plan.designs.items()
-    ]
+    demands = {kind: _demand(plan, survey, kind) for kind in plan.designs}
+    rows = []
+    for zone in range(len(survey.names)):
+        for kind, design in plan.designs.items():
+            (by_zone, source), found = demands[kind], (radii or {}).get(kind)
+            row = _row(survey, zone, kind, design, by_zone[zone], source)
+            row |= terrain_columns(survey, zone, kind, design, by_zone[zone], found)
+            rows.append(row | route_columns(survey, zone, kind, design, found))
     groundless = [
         f"{row['morphology']} in '{row['area']}'"
         for row in rows
@@ -77,17 +84,33 @@ def reference_rows(plan: ReferencePlan, survey: Survey, notes: Notes) -> list[Ro
     return rows
 
 
+def _demand(
+    plan: ReferencePlan, survey: Survey, kind: Morphology
+) -> tuple[Sequence[float | None], str]:
+    """The demand of each zone, and the table that it comes from."""
+    if kind not in plan.demand.mbps and survey.demand_mbps is not None:
+        return survey.demand_mbps[:, kind].tolist(), "traffic"
+    area_km2 = [km2(area) for area in survey.area_km2[:, kind]]
+    return plan.demand.by_zone(kind, survey.names, area_km2), "reference_network"
+
+
 def _row(
-    survey: Survey, zone: int, kind: Morphology, design: Design, demand_mbps: float | None
+    survey: Survey,
+    zone: int,
+    kind: Morphology,
+    design: Design,
+    demand_mbps: float | None,
+    demand_source: str,
 ) -> Row:
     area_km2 = survey.area_km2[zone, kind]
     count = count_stations(design, km2(area_km2), demand_mbps or 0.0)
     loaded = demand_mbps is not None
-    limit = "capacity" if count.added_for_capacity else "coverage"
+    people = {} if survey.people is None else {"people": round(float(survey.people[zone, kind]), 1)}
     return {
         "area": survey.names[zone],
         "morphology": kind.label,
         "area_km2": km2(area_km2),
+        **people,
         "covered_percent": percent(survey.covered_km2[zone, kind], area_km2),
         "existing_sites": int(survey.sites[zone, kind]),
         "band": design.band,
@@ -95,10 +118,11 @@ def _row(
         "radius_km": round(design.radius_km, 4),
         "coverage_stations": count.for_coverage,
         "demand_mbps": None if demand_mbps is None else round(float(demand_mbps), 3),
+        "demand_source": demand_source if loaded else None,
         "capacity_band": design.capacity_band if loaded else None,
         "added_stations": count.added_for_capacity if loaded else None,
         "stations": sum(count),
-        "limited_by": limit if sum(count) else None,
+        "limited_by": count.limited_by,
     }
 
 

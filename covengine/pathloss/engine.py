@@ -69,6 +69,37 @@ class PathLoss:
         predictor, _ = self._predictor(placement, around)
         return predictor.points(rows - around.row0, cols - around.col0)
 
+    def to_classes(
+        self,
+        placement: Placement,
+        rows: Vector,
+        cols: Vector,
+        wanted: NDArray[np.bool_],
+        mast_ground_m: float,
+    ) -> Vector:
+        """The loss to the positions that have terrain and a wanted class, and NaN to the others.
+
+        The mast's foot is at the given height, which a coarse lattice may have missed.
+        """
+        around = placement.surroundings(_holding(placement.circle, rows, cols))
+        height_m, clutter = self.scene.ground(around)
+        rows, cols = rows - around.row0, cols - around.col0
+        pixels = np.rint(rows).astype(int), np.rint(cols).astype(int)
+        counted = wanted[clutter[pixels]] & ~np.isnan(height_m[pixels])
+        loss_db = np.full(rows.size, np.nan)
+        if counted.any():
+            mast = placement.row - around.row0, placement.col - around.col0
+            top, left = (int(value + 1e-3) for value in mast)
+            bottom, right = (int(value + 2 - 1e-3) for value in mast)
+            height_m[top:bottom, left:right] = mast_ground_m
+            if np.isnan(height_m).any():
+                height_m = _continued(_continued(height_m).T).T
+            model = self.model(placement.mast)
+            predictor = Predictor(model, height_m, clutter, mast, placement.frame)
+            found = predictor.points(rows[counted], cols[counted])
+            loss_db[counted] = np.where(wanted[found.clutter], found.loss_db, np.nan)
+        return loss_db
+
     def profile(self, placement: Placement, row: float, col: float) -> Profile:
         around = placement.surroundings(
             _holding(placement.circle, np.array([row]), np.array([col]))

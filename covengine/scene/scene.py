@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -58,6 +59,14 @@ class Scene:
                 for target, source in zip(result, held, strict=True):
                     target[window.slices(part)] = source[block.slices(part)]
         return result
+
+    def coarser(self, factor: int) -> Scene:
+        """The same ground, on a lattice whose pixels are `factor` times as wide."""
+        fine = self.grid
+        lattice = replace(fine, pixel_size=fine.pixel_size * factor)
+        sides = (-(-count // factor) + 1 for count in fine.shape)
+        grid = lattice.window(fine.row0 // factor, fine.col0 // factor, *sides)
+        return Scene(grid, self._surface, self.files, self._folder)
 
     def digest(self, window: Grid) -> str:
         """A key that changes whenever a height or class index in the window may have."""

@@ -34,6 +34,15 @@ class MorphologySettings(Table):
     users: dict[Qci, Annotated[float, Field(ge=0, le=1e12)]] = Field(default_factory=dict)
 
 
+class TerrainSettings(Table):
+    """`[reference_network.terrain]`: the masts from which the radius is measured."""
+
+    enabled: bool = True
+    masts: int = Field(default=20, ge=1, le=1000)
+    seed: int = Field(default=0, ge=0)
+    search_m: float | None = Field(default=None, ge=0, le=2000)
+
+
 class ReferenceNetwork(Table):
     """The assumptions of the LTE reference network."""
 
@@ -42,12 +51,14 @@ class ReferenceNetwork(Table):
     station_sensitivity_dbm: float = Field(default=-115.3, ge=-160, le=-50)
     station_gain_db: float = Field(default=17.6, ge=-20, le=50)
     fading_margin_db: float = Field(default=12.0, ge=0, le=50)
+    vehicle_penetration_loss_db: float = Field(default=6.0, ge=0, le=60)
     sectors: int = Field(default=3, ge=1, le=12)
     resource_block_mbps: float = Field(default=0.25, ge=0.001, le=10)
     use_band_2600: bool = True
     qci_mbps: dict[Qci, Annotated[float, Field(gt=0, le=10_000)]] = Field(default_factory=dict)
     demand: str | None = None
     bands: dict[Literal["800", "1800", "2600"], BandSettings] = Field(default_factory=dict)
+    terrain: TerrainSettings = Field(default_factory=TerrainSettings)
     rural: MorphologySettings = Field(default_factory=MorphologySettings)
     suburban: MorphologySettings = Field(default_factory=MorphologySettings)
     urban: MorphologySettings = Field(default_factory=MorphologySettings)
