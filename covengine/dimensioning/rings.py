@@ -45,6 +45,8 @@ class Rings:
         self._feet_m = [float(foot.height_m[0, 0]) for foot in feet]
         if scene.has_clutter and all(f.clutter[0, 0] != len(scene.classes) - 1 for f in feet):
             self._counted[-1] = False  # land beyond the land cover is only assumed to be of a kind
+        if _ignores_ground(path_loss, design) and self.pixel_km < 1:
+            self._coarsen(math.ceil(1 / self.pixel_km))
         self._loss_db = np.empty((len(spots), 0, _RECEIVERS))
         self._offset_db = 0.0
         self.reach_km = 0.0
@@ -61,7 +63,7 @@ class Rings:
         done = self._loss_db.shape[1]
         shared = 0
         while RINGS_KM[done] > LONGEST_PATH_PX * self.pixel_km:
-            self._path_loss = replace(self._path_loss, scene=self._path_loss.scene.coarser(2))
+            self._coarsen(2)
             shared = min(done, _SHARED_RINGS)
         reach_km = min(reach_km, LONGEST_PATH_PX * self.pixel_km)
         stop = max(int(np.searchsorted(RINGS_KM, reach_km, side="right")), done + 1)
@@ -80,6 +82,9 @@ class Rings:
 
     def of_each(self) -> list[Curve]:
         return [median_curve(RINGS_KM, own_db, _FEWEST_OF_A_MAST) for own_db in self._loss_db]
+
+    def _coarsen(self, factor: int) -> None:
+        self._path_loss = replace(self._path_loss, scene=self._path_loss.scene.coarser(factor))
 
     def _match(self, fine_db: np.ndarray, coarse_db: np.ndarray) -> None:
         """Coarse profiles miss small obstacles. Rings walked on both lattices tell by how much."""
@@ -104,6 +109,12 @@ class Rings:
             placement, rows.ravel(), cols.ravel(), self._counted, self._feet_m[index]
         )
         return loss_db.reshape(rows.shape)
+
+
+def _ignores_ground(path_loss: PathLoss, mast: Mast) -> bool:
+    """Such a loss is the same on any lattice, and its rings go far."""
+    diffracts = path_loss.project.settings.propagation.diffraction not in (None, "none")
+    return mast.model == "free-space" and not diffracts and not path_loss.scene.has_clutter
 
 
 def _offsets(frame: Frame, east_m: np.ndarray, north_m: np.ndarray) -> np.ndarray:

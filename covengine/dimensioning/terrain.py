@@ -18,11 +18,13 @@ from covengine.pathloss.engine import PathLoss
 from covengine.pathloss.masts import Mast
 from covengine.physics.clutter import Morphology
 from covengine.physics.models.base import UnsupportedLinkError
+from covengine.scene.geometry import metres_per_unit
 from covengine.settings import Project
 from covengine.statistics.tables import Survey, km2
 from covengine.statistics.zones import Zones
 
 _LONGEST_SEARCH_M = 500.0
+_FIRST_REACH_PX = 128
 _CONFIRMED = 1.4
 """A radius stands once the rings go this much further."""
 _SPREAD_REACH = 3.0
@@ -102,9 +104,9 @@ def _measure(
         return TerrainRadius(model, note=f"no {kind.label} pixel to stand a mast on")
     mast = Mast(0.0, 0.0, design.mast_height_m, design.frequency_mhz, model, design.radius_km)
     rings = Rings(path_loss, mast, spots, kind)
-    pixel_km, allowed_db = rings.pixel_km, design.allowed_loss_db
+    allowed_db = design.allowed_loss_db
     highest_db = max(allowed_db, design.vehicle_loss_db) if has_routes else allowed_db
-    rings.extend(3 * design.radius_km)
+    rings.extend(min(3 * design.radius_km, _FIRST_REACH_PX * rings.pixel_km))
     while not rings.exhausted and not _is_settled(rings, allowed_db, highest_db):
         rings.extend(2.01 * rings.reach_km)
     curve, (p10_km, p90_km) = rings.of_all(), _spread_km(rings.of_each(), allowed_db)
@@ -115,11 +117,19 @@ def _measure(
             remarks.append(_why_not(curve, vehicle_km, kind, "the loss allowed in a vehicle"))
         if not (_known(p10_km) and _known(p90_km)):
             remarks.append("over a tenth of the masts have no radius of their own within the rings")
-        if radius_km < 2 * pixel_km:
+        grid = path_loss.scene.grid
+        if 1000 * radius_km < 2 * grid.pixel_size * metres_per_unit(grid.crs):
             remarks.append("the radius is under two pixels, too few to show the terrain")
     remarks += path_loss.model(mast).cautions()
-    radii_km = (_known(km) for km in (radius_km, p10_km, p90_km, vehicle_km))
-    return TerrainRadius(model, len(spots), *radii_km, "; ".join(filter(None, remarks)))  # type: ignore[call-arg, arg-type]
+    return TerrainRadius(
+        model,
+        len(spots),
+        _known(radius_km),
+        _known(p10_km),
+        _known(p90_km),
+        _known(vehicle_km),
+        "; ".join(filter(None, remarks)),
+    )
 
 
 def _is_settled(rings: Rings, allowed_db: float, highest_db: float) -> bool:

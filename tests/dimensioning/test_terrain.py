@@ -83,7 +83,8 @@ def test_flat_ground_gives_the_formula(tmp_path, kind, radius_km):
     assert (row["terrain_limited_by"], row["terrain_note"]) == ("coverage", None)
 
 
-def test_a_long_radius_on_coarser_lattices(tmp_path):
+def test_a_long_radius_on_coarser_lattices(tmp_path, monkeypatch):
+    monkeypatch.setattr(rings, "LONGEST_PATH_PX", 16)
     toml = FLAT + 'propagation.model = "free-space"\nreference_network.fading_margin_db = 30\n'
     row = measure(tmp_path, toml + "reference_network.terrain.masts = 2")["rural"]
     radius_km = 10 ** ((125.9 - 32.448 - 20 * math.log10(857)) / 20)
