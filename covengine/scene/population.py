@@ -28,7 +28,7 @@ _PER_KM2 = {"per_km2": 1.0, "per_hectare": 100.0}
 
 
 class People(NamedTuple):
-    count: np.ndarray
+    number: np.ndarray
     known: np.ndarray
     """The share of each pixel that the rasters have a value for."""
 
@@ -46,7 +46,7 @@ class _Source:
         """The window's pixel corners as the file's columns and rows."""
 
         def locate(row: np.ndarray, col: np.ndarray) -> Pair:
-            x, y = window.coordinates(row - 0.5, col - 0.5)  # type: ignore[arg-type]
+            x, y = window.coordinates(row - 0.5, col - 0.5)
             east, north = reproject(window.crs, self.file.crs, x, y)
             if self.turn:
                 east = east + self.turn * (turns + np.round((self.middle_x - east) / self.turn))

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from covengine.physics.jit import kernel
+from covengine.physics.jit import kernel, step
 
 _ROUNDING_NOISE = 1e-13
 
@@ -49,7 +49,7 @@ def _integrate_edges(
                 out[i, j] = np.nan
 
 
-@kernel
+@step
 def _along_edge(running: np.ndarray, x0: float, y0: float, x1: float, y1: float) -> float:
     low, high = max(min(y0, y1), 0.0), min(max(y0, y1), float(running.shape[0]))
     if high <= low:
@@ -62,7 +62,7 @@ def _along_edge(running: np.ndarray, x0: float, y0: float, x1: float, y1: float)
     return total if y1 > y0 else -total
 
 
-@kernel
+@step
 def _mean(running: np.ndarray, row: int, left: float, right: float) -> float:
     """Of a row's running sum, which is linear within a pixel and level beyond the raster."""
     cols = running.shape[1] - 1.0

@@ -8,6 +8,7 @@ import numpy as np
 
 from covengine.errors import Notes
 from covengine.inputs.areas import listing
+from covengine.physics.clutter import Morphology
 from covengine.statistics.tables import ALL_LAND, AreaColumns, Survey, grouped
 from covengine.statistics.tally import COLUMNS, NO_TERRAIN, Sums
 from covengine.statistics.zones import WHOLLY_MAPPED
@@ -51,19 +52,34 @@ def extended_survey(survey: Survey, sums: Sums) -> Survey:
         zero = np.zeros((count, COLUMNS))
         return _ratio(*(sum((tally.dense(count) for tally in own), zero) for own in tallies))
 
+    def ashore(quantity: str) -> np.ndarray | None:
+        amounts = sums.of_ground(quantity, count)
+        return None if amounts is None else _moved_ashore(amounts, survey.area_km2)
+
     layers, rate_mbps = list(sums.by_layer("rated_area")), None
     if layers:
         by_demand = mean("rate_by_demand", "rated_demand")
         rate_mbps = np.where(np.isnan(by_demand), mean("rate_by_area", "rated_area"), by_demand)
     return replace(
         survey,
-        people=sums.of_ground("people", count),
-        demand_mbps=sums.of_ground("mbps", count),
-        road_km=sums.of_ground("road", count),
-        railway_km=sums.of_ground("railway", count),
+        people=ashore("people"),
+        demand_mbps=ashore("mbps"),
+        road_km=ashore("road"),
+        railway_km=ashore("railway"),
         resource_block_mbps=rate_mbps,
         resource_block_layers=layers,
     )
+
+
+def _moved_ashore(amounts: np.ndarray, area_km2: np.ndarray) -> np.ndarray:
+    """Water gets no stations, so the zone's land shares what is on it: by amount, else by area."""
+    land, water = amounts[:, :ALL_LAND], amounts[:, Morphology.WATER, None]
+    basis = np.where(land.any(axis=1, keepdims=True), land, area_km2[:, :ALL_LAND])
+    shares = np.nan_to_num(_ratio(basis, basis.sum(axis=1, keepdims=True)))
+    moved = amounts.copy()
+    moved[:, :ALL_LAND] += water * shares
+    moved[shares.any(axis=1), Morphology.WATER] = 0
+    return moved
 
 
 def _with_water(sums: np.ndarray) -> np.ndarray:

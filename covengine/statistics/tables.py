@@ -41,6 +41,7 @@ class Survey:
     """By any layer."""
     sites: np.ndarray
     people: np.ndarray | None = None
+    """In this and the next three, what lies on water is shared among the zone's land."""
     demand_mbps: np.ndarray | None = None
     road_km: np.ndarray | None = None
     railway_km: np.ndarray | None = None

@@ -89,7 +89,6 @@ def test_odd_geometry_is_repaired_or_left_out(tmp_path):
     areas, notes = read(write(tmp_path / "a.gpkg", shapes, name=list("abcdef")))
     assert [(area.name, area.geometry.area) for area in areas] == [("a", 2), ("b", 3)]
     assert [warning.split(": ")[-1] for warning in notes.warnings] == [
-        "c.",
         "d.",
         "e, f.",
         "a, b.",

@@ -1,0 +1,226 @@
+import json
+import pickle
+
+import numpy as np
+import pyproj
+import pytest
+import rasterio
+import shapely
+from affine import Affine
+from shapely import LineString, MultiLineString, MultiPolygon, box
+
+from covengine.errors import InputError, Notes
+from covengine.inputs.areas import read_features
+from covengine.network import Cell
+from covengine.physics.antenna import Antenna
+from covengine.scene import population
+from covengine.scene.scene import open_scene
+from covengine.settings import Project, Settings
+from covengine.statistics.census import Census
+from covengine.statistics.spread import open_spread
+from covengine.statistics.tally import Sums
+from covengine.statistics.zones import Zones
+
+# Equal-area, so each pixel is one hectare. The map is 4 km square, and its west half is covered.
+CRS = "+proj=laea +lat_0=50 +lon_0=10 +datum=WGS84"
+TO_DEGREES = pyproj.Transformer.from_crs(CRS, 4326, always_xy=True).transform
+WEST = np.indices((40, 40))[1] < 20
+AREAS = {
+    "tiny": box(1510, 1510, 1512, 1513),
+    "big": box(-1050, -1050, 950, 950),
+    "overlapping": box(450, 450, 1450, 1450),
+    "parts": MultiPolygon([box(-1900, 1500, -1650, 1900), box(1500, -1900, 1750, -1500)]),
+}
+KM2 = {"tiny": 6e-6, "big": 4, "overlapping": 1, "parts": 0.2, "all": 4.950006}
+
+
+def raster(path, values, pixel=100, corner=(-2000, 2000), crs=CRS):
+    transform = Affine(pixel, 0, corner[0], 0, -pixel, corner[1])
+    rows, cols = values.shape
+    with rasterio.open(path, "w", "GTiff", cols, rows, 1, crs, transform, values.dtype) as file:
+        file.write(values, 1)
+    return path.name
+
+
+def vectors(path, *features):
+    def feature(shape, properties):
+        shape = shapely.transform(shape.segmentize(70), TO_DEGREES, interleaved=False)
+        return {"type": "Feature", "properties": properties, "geometry": shape.__geo_interface__}
+
+    listed = [feature(*item) for item in features]
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": listed}))
+    return path.name
+
+
+def districts(folder, *more):
+    return vectors(folder / "a.geojson", *((v, {"name": k}) for k, v in AREAS.items()), *more)
+
+
+def cell(technology, **more):
+    return Cell(1, "A", "A", "L", 50, 10, 30, 900, 55, Antenna(), technology=technology, **more)
+
+
+def opened(folder, inputs, traffic=None, cells=None, crs=CRS):
+    grid = {"crs": crs, "resolution_m": 100, "bounds": [-2000, -2000, 2000, 2000]}
+    tables = {"inputs": {"terrain": 0} | inputs, "grid": grid, "traffic": traffic or {}}
+    project, notes = Project(Settings.model_validate(tables), folder), Notes()
+    features = read_features(project, notes)
+    scene = open_scene(project, [], features.region(False), notes, None)
+    zones = Zones(features.areas, scene.grid, notes)
+    spread = open_spread(project, scene, zones, notes, cells)
+    census = Census(zones, cells or [cell(None)], spread, features.lines, notes)
+    return pickle.loads(pickle.dumps(census)), notes
+
+
+def tables(census, notes, side=16, morphology=None, share=1.0, **rates):
+    sums, grid = Sums(), census.zones.grid
+    morphology = np.zeros(grid.shape, np.uint8) if morphology is None else morphology
+    for tile in grid.tiles(side):
+        part, ones = grid.slices(tile), np.ones(tile.shape, np.uint16)
+        own = census.tile(tile, morphology[part], ones > 0)
+        own.layer("L", WEST[part], ones, ones, share, **{k: v[part] for k, v in rates.items()})
+        sums += own.finish()
+    return census.tables(sums, [], notes)
+
+
+def totals(result, column):
+    return {row["area"]: row[column] for row in result.areas if row["morphology"] == "all"}
+
+
+@pytest.mark.parametrize("side", [7, 40])
+@pytest.mark.parametrize(
+    ("crs", "pixel", "corner", "count"),
+    [
+        (CRS, 700, (-1530, 1610), 4),
+        ("EPSG:32633", 9, (141_000, 5_551_500), 150),
+        ("EPSG:4326", 1 / 1200, (9.99, 50.01), 24),
+    ],
+)
+def test_counts_are_conserved(tmp_path, monkeypatch, side, crs, pixel, corner, count):
+    monkeypatch.setattr(population, "_MOST_SOURCE_PIXELS", 5000)
+    values = np.random.default_rng(0).exponential(5, (count, count))
+    name = raster(tmp_path / "counts.tif", values, pixel, corner, crs)
+    result = tables(*opened(tmp_path, {"population": name}), side)
+    assert result.survey.people.sum() == pytest.approx(values.sum(), rel=1e-9)
+    assert result.cells[0]["served_population"] == pytest.approx(values.sum(), abs=1e-3)
+
+
+def test_people_land_where_they_live(tmp_path):
+    name = raster(tmp_path / "count.tif", np.array([[0, 0], [0, 400.0]]), 100, (-1975, 1950))
+    spread = opened(tmp_path, {"population": name})[0].spread
+    expected = np.zeros((40, 40))
+    expected[1:3, 1:3] = [[150, 50], [150, 50]]
+    np.testing.assert_allclose(spread.people(spread.scene.grid), expected, atol=1e-7)
+
+
+def test_a_world_raster_across_180(tmp_path):
+    name = raster(tmp_path / "per_km2.tif", np.full((18, 36), 10.0), 10, (-180, 90), "EPSG:4326")
+    census, notes = opened(tmp_path, {"population": name}, crs="+proj=laea +lat_0=-17 +lon_0=180")
+    assert totals(tables(census, notes), "population")["all"] == pytest.approx(160)
+    assert not notes.warnings
+
+
+@pytest.mark.parametrize("side", [3, 40])
+def test_density_in_odd_areas_and_on_water(tmp_path, side):
+    name = raster(tmp_path / "p.tif", np.full((9, 9), 1e4), 0.1, (9.6, 50.4), "EPSG:4326")
+    inputs = {"population": name, "population_unit": "per_hectare", "areas": districts(tmp_path)}
+    morphology = np.random.default_rng(2).integers(0, 5, (40, 40))
+    result = tables(*opened(tmp_path, inputs), side, morphology)
+    expected = {name: 1e6 * km2 for name, km2 in KM2.items()}
+    assert totals(result, "population") == pytest.approx(expected, rel=1e-4)
+    assert totals(result, "covered_population")["big"] == pytest.approx(2.1e6)
+    assert result.survey.people[0, :4].sum() == pytest.approx(expected["all"])
+
+
+def test_a_raster_of_part_of_the_region(tmp_path):
+    name = raster(tmp_path / "count.tif", np.ones((10, 40)))
+    census, notes = opened(tmp_path, {"population": name})
+    result = tables(census, notes)
+    assert totals(result, "population_mapped_percent") == {"all": 25}
+    assert totals(result, "population") == {"all": 400}
+    assert "only 25.0%" in notes.warnings[0]
+
+
+def test_a_stated_total_is_that_of_the_areas_and_of_the_cells(tmp_path):
+    result = tables(*opened(tmp_path, {"areas": districts(tmp_path)}, {"population": 4_950_006}))
+    expected = {name: 1e6 * km2 for name, km2 in KM2.items()}
+    assert totals(result, "population") == pytest.approx(expected, rel=1e-4)
+    assert result.cells[0]["served_population"] == pytest.approx(4_950_006, abs=1e-3)
+
+
+def test_land_cover_weights(tmp_path):
+    name = raster(tmp_path / "c.tif", np.where(WEST, 24, 82).astype(np.uint8))
+    traffic = {"population": 1000, "weights": {"dense_urban": 3}}
+    result = tables(*opened(tmp_path, {"clutter": name, "clutter_scheme": "nlcd"}, traffic))
+    assert totals(result, "covered_population")["all"] == pytest.approx(750)
+
+
+def test_gsm_blocking(tmp_path):
+    traffic = {"population": 1802, "erlang_per_person": 0.02}
+    opening = opened(tmp_path, {}, traffic, [cell("gsm", channels=(1, 9))])
+    (row,) = tables(*opening, share=0.5).cells
+    assert row["traffic_erl"] == pytest.approx(9.01)
+    assert row["blocking"] == pytest.approx(0.02, abs=1e-5)
+    assert row["load"] == pytest.approx(9.01 * 0.98 / 15, abs=1e-5)
+
+
+def test_lte_load_and_rate_by_demand(tmp_path):
+    rows = np.indices((40, 40))[0]
+    name = raster(tmp_path / "count.tif", np.where(rows < 20, 3.0, 1.0))
+    rate = np.select([rows < 20, rows < 30], [100.0, 25.0], 0)
+    opening = opened(tmp_path, {"population": name}, {"mbps": 320}, [cell("lte")])
+    result = tables(*opening, throughput_mbps=rate, resource_block_mbps=rate / 100)
+    # The covered half asks for 120, 20 and 20 Mbit/s at the three rates.
+    expected = {"traffic_mbps": 160, "outage_mbps": 20, "load": 2, "blocking": 0.5}
+    assert {key: result.cells[0][key] for key in expected} == pytest.approx(expected)
+    assert result.survey.resource_block_mbps[0, 0] == pytest.approx(125 / 160)
+    assert np.isnan(result.survey.resource_block_mbps[0, 1])
+    by_area = tables(*opened(tmp_path, {}), resource_block_mbps=rate / 100).survey
+    assert by_area.resource_block_mbps[0, 0] == pytest.approx(0.5625)
+
+
+@pytest.mark.parametrize("side", [3, 40])
+def test_roads_and_railways_in_odd_areas(tmp_path, side):
+    road = LineString([(-1800, -1800), (1800, 1800)])
+    railway = MultiLineString([[(-1500, 0), (1500, 0)], [(-1700, 0), (-1700, 3000)]])
+    lines = (
+        (road, {"highway": "primary"}),
+        (railway, {"railway": "rail"}),
+        (road, {"name": "river"}),
+    )
+    result = tables(*opened(tmp_path, {"areas": districts(tmp_path, *lines)}), side)
+    across = {"tiny": 0.002, "big": 2, "overlapping": 1, "parts": 0, "all": 2.502}
+    expected = {name: km * 2**0.5 for name, km in across.items()}
+    assert totals(result, "road_km") == pytest.approx(expected, abs=2e-6)
+    assert totals(result, "covered_road_km")["big"] == pytest.approx(1.05 * 2**0.5, abs=2e-6)
+    assert totals(result, "railway_km")["all"] == pytest.approx(2.4, abs=2e-6)
+
+
+@pytest.mark.parametrize("key", ["areas", "roads"])
+def test_a_file_of_lines_alone(tmp_path, key):
+    line = LineString([(-1500, 30), (500, 30)])
+    name = vectors(
+        tmp_path / "l.geojson", (line, {"type": "trail"}), (line, {"type": "light_rail"})
+    )
+    result = tables(*opened(tmp_path, {key: name}))
+    assert totals(result, "road_km") == totals(result, "railway_km") == {"all": 2}
+    assert totals(result, "covered_road_percent") == {"all": 75}
+
+
+@pytest.mark.parametrize(
+    ("inputs", "traffic", "message"),
+    [
+        ({"population": "people.tif"}, {}, "counts or densities"),
+        ({"population": "far_count.tif"}, {}, "no values on the map"),
+        ({"population": "people.tif"}, {"population": 5}, "no effect"),
+        ({"population_unit": "per_km2"}, {}, "no effect"),
+        ({}, {"mbps_per_person": 1}, "without people"),
+        ({}, {"erlang": 1}, "without GSM or UMTS"),
+        ({}, {"mbps": 1, "weights": {"rural": 1}}, "without inputs.clutter"),
+    ],
+)
+def test_refusals(tmp_path, inputs, traffic, message):
+    raster(tmp_path / "people.tif", np.ones((2, 2)))
+    raster(tmp_path / "far_count.tif", np.ones((2, 2)), corner=(1e5, 1e5))
+    with pytest.raises(InputError, match=message):
+        opened(tmp_path, inputs, traffic, [cell("lte")])
