@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -83,7 +84,9 @@ class Result:
 
             ax = pyplot.figure(figsize=(9, 7), layout="constrained").add_subplot()
         title = f"{self._layer(layer)}: {name.replace('_', ' ')}"
-        return plot_map(values, KINDS[name], self.record["settings"]["grid"]["bounds"], title, ax)
+        stored = self.record["layers"][self._layer(layer)]["rasters"][name]
+        kind = replace(KINDS[name], unit=stored["unit"], breaks=tuple(stored.get("breaks", ())))
+        return plot_map(values, kind, self.record["settings"]["grid"]["bounds"], title, ax)
 
     def _layer(self, layer: str | None) -> str:
         if layer is None and len(self.layers) == 1:

@@ -73,6 +73,7 @@ def _echo_budget(r: dict[str, Any]) -> None:
         ("Antenna pattern", -r["antenna_pattern_db"], "dB"),
         (f"Path loss ({r['model']}, {r['frequency_mhz']:g} MHz)", -r["path_loss_db"], "dB"),
         *terms,
+        ("Building or car", -r["penetration_db"], "dB"),
         ("Receiver gain", r["receiver_gain_dbi"], "dBi"),
         ("Signal level", r["signal_level_dbm"], "dBm"),
         ("Threshold", r["threshold_dbm"], "dBm"),

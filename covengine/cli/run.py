@@ -16,6 +16,7 @@ _KEYS = {
     "clutter": "inputs",
     "clutter_scheme": "inputs",
     "areas": "inputs",
+    "population": "inputs",
     "resolution_m": "grid",
     "model": "propagation",
     "radius_km": "propagation",
@@ -33,6 +34,7 @@ _KEYS = {
 @click.option("--clutter", multiple=True, metavar="PATH", help="Land cover.")
 @click.option("--clutter-scheme", metavar="NAME", help="worldcover, corine, nlcd, lcz or a table.")
 @click.option("--areas", metavar="FILE", help="Polygons to report on.")
+@click.option("--population", metavar="FILE", help="A raster of people.")
 @click.option("--resolution-m", type=float, help="Pixel size.")
 @click.option("--model", metavar="NAME", help="Path-loss model.")
 @click.option("--radius-km", type=float, help="How far from each mast to compute.")
@@ -42,7 +44,8 @@ def command(
 ) -> None:
     """Compute coverage maps and station counts.
 
-    Give a PROJECT file, or else at least --sites and --terrain.
+    Give a PROJECT file, or else --terrain and the other inputs. With no site table, a run gives
+    the station counts alone.
     """
     given = {key: value for key, value in keys.items() if value not in (None, ())}
     if project and given:
@@ -51,8 +54,8 @@ def command(
             f"--{key.replace('_', '-')} is for a run with no project file. "
             f"Set {key} under [{_KEYS[key]}] in {project} instead."
         )
-    if not project and not {"sites", "terrain"} <= set(given):
-        raise click.UsageError("Give a project file, or both --sites and --terrain.")
+    if not project and "terrain" not in given:
+        raise click.UsageError("Give a project file, or --sites and --terrain.")
     result = covengine.run(project or _tables(given), out, workers=workers, progress=True)
     if as_json:
         echo_json({"folder": str(result.folder), **result.record})

@@ -14,6 +14,24 @@ from covengine.result import Result
 
 PATH = click.Path(path_type=Path)
 
+_COVERAGE = {
+    "layer": ("Layer", ""),
+    "area_km2": ("Land km²", ",.1f"),
+    "covered_km2": ("Covered km²", ",.1f"),
+    "covered_percent": ("Covered %", ".1f"),
+    "covered_population_percent": ("People covered %", ".1f"),
+}
+_COUNTS = {
+    "morphology": ("Morphology", ""),
+    "area_km2": ("Land km²", ",.1f"),
+    "covered_percent": ("Covered %", ".1f"),
+    "existing_sites": ("Sites now", ",.0f"),
+    "radius_km": ("Formula: km", ".2f"),
+    "stations": ("stations", ",.0f"),
+    "terrain_radius_km": ("Terrain: km", ".2f"),
+    "terrain_stations": ("stations", ",.0f"),
+}
+
 project_argument = click.argument("project", type=PATH)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for a script.")
 workers_option = click.option(
@@ -43,24 +61,10 @@ def echo_table(header: Sequence[str], rows: Sequence[Sequence[str]], text_column
 def echo_summary(result: Result) -> None:
     """The whole region's coverage and station counts, and where the files are."""
     land = [row for row in _region_rows(result.folder / "areas.csv") if row["morphology"] == "all"]
-    echo_table(
-        ("Layer", "Land km²", "Covered km²", "Covered %"),
-        [
-            [row["layer"], *_figures(row, "area_km2", "covered_km2", "covered_percent")]
-            for row in land
-        ],
-    )
-    click.echo()
-    echo_table(
-        ("Morphology", "Land km²", "Covered %", "Sites now", "Reference stations"),
-        [
-            [
-                *(row["morphology"], *_figures(row, "area_km2", "covered_percent")),
-                *(row["existing_sites"], row["stations"]),
-            ]
-            for row in _region_rows(result.folder / "reference_network.csv")
-        ],
-    )
+    if result.layers:
+        _echo_rows(land, _COVERAGE)
+        click.echo()
+    _echo_rows(_region_rows(result.folder / "reference_network.csv"), _COUNTS)
     click.echo(f"\nResults are in {result.folder}")
 
 
@@ -69,5 +73,11 @@ def _region_rows(path: Path) -> list[dict[str, str]]:
         return [row for row in csv.DictReader(file) if row["area"] == "all"]
 
 
-def _figures(row: dict[str, str], *columns: str) -> list[str]:
-    return [f"{float(row[column]):,.1f}" if row[column] else "-" for column in columns]
+def _echo_rows(rows: list[dict[str, str]], columns: dict[str, tuple[str, str]]) -> None:
+    """Columns that are empty throughout are left out."""
+    shown = {key: style for key, style in columns.items() if any(row.get(key) for row in rows)}
+    lines = [
+        [format(float(row[k]), f) if f and row[k] else row[k] or "-" for k, (_, f) in shown.items()]
+        for row in rows
+    ]
+    echo_table([title for title, _ in shown.values()], lines)

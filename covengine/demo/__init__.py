@@ -9,7 +9,7 @@ import numpy as np
 
 from covengine.demo.antenna import write_pattern
 from covengine.demo.county import load_county
-from covengine.demo.districts import write_districts
+from covengine.demo.districts import write_districts, write_roads
 from covengine.demo.landcover import generate_landcover, write_landcover
 from covengine.demo.sites import PATTERN_FILE, plan_cells
 from covengine.outputs.publish import Publication
@@ -34,6 +34,7 @@ def write_demo(folder: Path) -> Path:
         landcover = generate_landcover(county, rng)
         write_landcover(staging / "landcover.tif", county, landcover)
         write_districts(staging / "districts.geojson", county)
+        write_roads(staging / "roads.geojson")
         write_csv(staging / "sites.csv", plan_cells(county, landcover, rng))
         write_pattern(staging / PATTERN_FILE)
         for name in _TEXTS:

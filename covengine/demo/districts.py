@@ -1,4 +1,4 @@
-"""Synthetic districts that tile the county."""
+"""Synthetic districts that tile the county, and two roads."""
 
 from __future__ import annotations
 
@@ -30,6 +30,22 @@ def write_districts(path: Path, county: County) -> None:
         for name, shape in _districts(county).items()
     ]
     collection = {"type": "FeatureCollection", "name": "Synthetic districts", "features": features}
+    path.write_text(json.dumps(collection), encoding="utf-8")
+
+
+def write_roads(path: Path) -> None:
+    """A road along the valley, and one across it."""
+    along = affinity.rotate(shapely.LineString([(0, -11), (0, 11)]), -VALLEY_BEARING_DEG, (0, 0))
+    across = shapely.LineString([(-12, 7), (-5, 3.5), (0, 0), (2.5, -5), (3, -13)])
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"highway": "primary"},
+            "geometry": {"type": "LineString", "coordinates": [lon_lat(*at) for at in line.coords]},
+        }
+        for line in (along, across)
+    ]
+    collection = {"type": "FeatureCollection", "name": "Synthetic roads", "features": features}
     path.write_text(json.dumps(collection), encoding="utf-8")
 
 

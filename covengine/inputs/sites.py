@@ -22,6 +22,9 @@ from covengine.settings import Project
 def read_cells(project: Project, notes: Notes) -> list[Cell]:
     """The project's cells, sorted by server_id. One InputError reports every bad row."""
     inputs = project.settings.inputs
+    if inputs.sites is None:
+        _refuse_keys_for_sites(project)
+        return []
     path = project.path(inputs.sites)
     defaults = read_defaults(project, notes)
     table = read_table(path, encoding=inputs.encoding)
@@ -40,7 +43,18 @@ def read_cells(project: Project, notes: Notes) -> list[Cell]:
 def site_files(project: Project, cells: list[Cell]) -> list[Path]:
     """The site table, then each antenna file that its cells use."""
     patterns = sorted({cell.pattern_file for cell in cells if cell.pattern_file})
-    return [project.path(project.settings.inputs.sites), *map(Path, patterns)]
+    table = project.settings.inputs.sites
+    return [project.path(table), *map(Path, patterns)] if table else []
+
+
+def _refuse_keys_for_sites(project: Project) -> None:
+    settings = project.settings
+    given = [key for key in ("defaults", "coverage", "receiver") if settings.given(key)]
+    given += ["inputs.mirror_antennas"] * settings.inputs.mirror_antennas
+    given += [f"propagation.{k}" for k in ("radius_km", "method") if settings.propagation.given(k)]
+    if given:
+        cause, remedy = "it has no effect with no site table", "Remove it, or set inputs.sites"
+        raise InputError.at(project.place(given[0]), cause, remedy)
 
 
 def _cells(table: Table, defaults: Defaults, antennas: AntennaFiles, notes: Notes) -> list[Cell]:

@@ -14,6 +14,7 @@ from covengine.pathloss.masts import Placement
 from covengine.pathloss.store import StoredWindow, WindowStore
 from covengine.physics.radiation import Viewpoint, new_strip
 from covengine.physics.reception import Overlap, Reception, add_mast
+from covengine.physics.window import OUT_OF_REACH
 from covengine.scene.grid import Grid
 
 
@@ -59,9 +60,24 @@ class Sources:
                 yield source, self._store.read_rows(source.window, part), where
 
 
-def fold(layer: Layer, sources: Sources, tile: Grid, ground_m: NDArray[np.float32]) -> Reception:
-    sums, strip = Reception.empty(tile.size, layer.carrier_count), new_strip()
+def fold(
+    layer: Layer, sources: Sources, tile: Grid, ground_m: NDArray[np.float32], sums: Reception
+) -> None:
+    strip = new_strip()
     for source, codes, where in sources.over(tile):
         antennas = source.cells, layer.beams, layer.carriers
         add_mast(source.view, codes, where, *antennas, ground_m, strip, sums)
-    return sums
+
+
+def sight(sources: Sources, tile: Grid, best: NDArray[np.intp]) -> NDArray[np.uint8]:
+    """From line-of-sight windows: 1 where the best server is seen, 2 another mast, 3 none."""
+    seen, best = np.full(tile.shape, 3, np.uint8), best.reshape(tile.shape)
+    for source, codes, where in sources.over(tile):
+        part = np.s_[
+            where.tile_row : where.tile_row + len(codes),
+            where.tile_col : where.tile_col + where.cols,
+        ]
+        clear = codes[:, where.window_col : where.window_col + where.cols] < OUT_OF_REACH
+        rank = np.where(np.isin(best[part], source.cells), np.uint8(1), np.uint8(2))
+        np.minimum(seen[part], rank, out=seen[part], where=clear)
+    return seen.ravel()

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from covengine.errors import InputError, Notes, suggestion
+from covengine.inputs.quality import QualityTable, read_quality
+from covengine.layers.catalog import KINDS, RasterKind, quality_kind
+from covengine.layers.radio import Radio
+from covengine.layers.selection import choose_rasters, options_for
 from covengine.network import Cell
 from covengine.physics.radiation import Beams
-from covengine.physics.spectrum import Carrier, Lists, coupling
+from covengine.physics.spectrum import Carrier, Lists
 from covengine.settings import Project
 
 DEFAULT_THRESHOLD_DBM = {"gsm": -102.0, "umts": -95.0, "lte": -90.0, "nr": -85.0, None: -100.0}
@@ -27,14 +31,38 @@ class Layer:
     threshold_dbm: float
     server_ids: NDArray[np.uint32]
     beams: Beams
+    spectrum: tuple[Carrier, ...]
     carriers: Lists
-    """Each cell's carriers."""
-    coupling: Lists
-    """Each carrier's interferers."""
+    """Each cell's places in `spectrum`, weighted by its load."""
+    radio: Radio
+    rasters: tuple[str, ...]
+    quality: QualityTable | None
+    uplink_load: NDArray[np.float64]
+    """UMTS only."""
 
     @property
-    def carrier_count(self) -> int:
-        return self.coupling.starts.size - 1
+    def technology(self) -> str | None:
+        return self.radio.technology
+
+    @property
+    def load(self) -> NDArray[np.float64]:
+        return self.carriers.weights[self.carriers.starts[:-1]]
+
+    def loaded(self, load: NDArray[np.float64], uplink_load: NDArray[np.float64]) -> Layer:
+        weights = np.repeat(load, np.diff(self.carriers.starts))
+        return replace(
+            self, carriers=self.carriers._replace(weights=weights), uplink_load=uplink_load
+        )
+
+    def kind(self, raster: str) -> RasterKind:
+        if raster == "quality" and self.quality:
+            return quality_kind(self.quality.name, self.quality.values)
+        return KINDS[raster]
+
+    @property
+    def computed(self) -> tuple[str, ...]:
+        """Its rasters, and any that one of them looks up."""
+        return (*self.rasters, self.quality.raster) if self.quality else self.rasters
 
 
 def build_layers(project: Project, cells: Sequence[Cell], notes: Notes) -> list[Layer]:
@@ -46,25 +74,35 @@ def build_layers(project: Project, cells: Sequence[Cell], notes: Notes) -> list[
         if name not in groups:
             place = project.place(f"coverage.threshold_dbm.{name}")
             raise InputError.at(place, "there is no such layer", suggestion(name, groups))
-    layers = [_layer(project, name, members) for name, members in groups.items()]
-    for layer in layers:
-        notes.understood("layers", f"{layer.name}: covered from {layer.threshold_dbm:g} dBm")
-    return layers
+    return [_layer(project, name, members, notes) for name, members in groups.items()]
 
 
-def _layer(project: Project, name: str, cells: list[Cell]) -> Layer:
+def _layer(project: Project, name: str, cells: list[Cell], notes: Notes) -> Layer:
     _refuse_mixed_channels(name, cells)
     index: dict[Carrier, int] = {}
-    owned = [[(index.setdefault(c, len(index)), 1.0) for c in _carriers(cell)] for cell in cells]
-    gain_dbi = project.settings.receiver.gain_dbi
+    owned = [
+        [
+            (index.setdefault(c, len(index)), 1.0 if cell.load is None else cell.load)
+            for c in _carriers(cell)
+        ]
+        for cell in cells
+    ]
+    technologies, options = {cell.technology for cell in cells}, options_for(project, name)
+    technology = technologies.pop() if len(technologies) == 1 else None
+    gain_dbi, encoding = project.settings.receiver.gain_dbi, project.settings.inputs.encoding
+    table = options.quality_table
     return Layer(
         name,
         tuple(cells),
         _threshold_dbm(project, name, cells),
         np.array([cell.server_id for cell in cells], np.uint32),
         Beams.of([cell.antenna for cell in cells], [cell.eirp_dbm + gain_dbi for cell in cells]),
+        tuple(index),
         Lists.of(owned),
-        coupling(list(index)),
+        Radio(cells, technology, options),
+        tuple(choose_rasters(project, name, technology, options)),
+        read_quality(project.path(table), encoding, notes) if table else None,
+        np.full(len(cells), options.uplink_load),
     )
 
 

@@ -17,7 +17,7 @@ def colour_in(values: np.ndarray, kind: RasterKind) -> tuple[np.ndarray, list[tu
     if kind.legend == "steps":
         legend = [(step.colour, step.label) for step in palette.steps(kind)]
         colours, index = [c for c, _ in legend], np.searchsorted(kind.breaks, values)
-        missing = np.isnan(values)
+        missing = np.isnan(values) | (values == kind.nodata)
     else:
         found, index = np.unique(values, return_inverse=True)
         named = {value: palette.class_colour(i) for i, (value, _) in enumerate(kind.classes)}

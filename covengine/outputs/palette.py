@@ -72,6 +72,11 @@ def _hex(*parts: float) -> str:
 def _label(lower: float, upper: float, unit: str) -> str:
     if unit == "probability":
         lower, upper, unit = 100 * lower, 100 * upper, "%"
+    if unit == "count":
+        first = 0 if lower == -inf else lower + 1
+        return f"{first:g}" + (
+            "" if first == upper else " or more" if upper == inf else f" to {upper:g}"
+        )
     if lower == -inf:
         text = f"≤ {upper:g}"
     elif upper == inf:

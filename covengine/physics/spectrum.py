@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+GSM_CHANNEL_MHZ = 0.2
 _SAME_MHZ = 1e-4
 
 
@@ -48,11 +49,27 @@ class Lists(NamedTuple):
         )
 
 
-def coupling(carriers: Sequence[Carrier]) -> Lists:
-    """For each carrier, those that fall into it, itself included, weighted by `overlap`."""
+def are_adjacent(victim: Carrier, other: Carrier) -> bool:
+    """Whether they are neighbouring channels of GSM's raster."""
+    if victim.channel is not None and other.channel is not None:
+        return abs(victim.channel - other.channel) == 1
+    return abs(abs(victim.centre_mhz - other.centre_mhz) - GSM_CHANNEL_MHZ) < _SAME_MHZ
+
+
+def coupling(carriers: Sequence[Carrier], shared: float = 1.0, adjacent: float = 0.0) -> Lists:
+    """For each carrier, those that fall into it, itself included.
+
+    Each is weighted by `shared` times its `overlap`, plus `adjacent` if it is the next channel.
+    """
+
+    def weight(victim: Carrier, other: Carrier) -> float:
+        return shared * overlap(victim, other) + (
+            adjacent and adjacent * are_adjacent(victim, other)
+        )
+
     return Lists.of(
         [
-            [(i, share) for i, other in enumerate(carriers) if (share := overlap(victim, other))]
+            [(i, share) for i, other in enumerate(carriers) if (share := weight(victim, other))]
             for victim in carriers
         ]
     )

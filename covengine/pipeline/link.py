@@ -15,6 +15,7 @@ from covengine.physics.paths.frame import metres_of
 from covengine.physics.paths.profile import Profile
 from covengine.physics.radiation import pattern_loss_db
 from covengine.pipeline.study import Study
+from covengine.pipeline.windows import sighting
 from covengine.scene.geometry import to_lattice
 
 LONGEST_LINK_KM = 1000.0
@@ -47,13 +48,15 @@ def trace_link(study: Study, cell_id: str, lat: float, lon: float) -> LinkResult
         )
     target = np.array([row]), np.array([col])
     loss = study.path_loss.to_points(placement, *target)
-    sight = replace(placement, mast=replace(placement.mast, model="line-of-sight"))
+    sight = replace(placement, mast=sighting(placement.mast))
     east_m, north_m = (
         metres_of(q, row - placement.row, col - placement.col) for q in placement.frame
     )
     rise_m = loss.ground_m[0] + settings.receiver.height_m - loss.mast_ground_m - cell.height_m
     pattern_db = float(pattern_loss_db(cell.antenna, east_m, north_m, rise_m)[0])
-    level_dbm = cell.eirp_dbm - pattern_db - float(loss.loss_db[0]) + settings.receiver.gain_dbi
+    penetration_db = float(study.receivers.penetration_db[loss.clutter[0]])
+    losses_db = pattern_db + float(loss.loss_db[0]) + penetration_db
+    level_dbm = cell.eirp_dbm - losses_db + settings.receiver.gain_dbi
     kind = study.scene.classes[loss.clutter[0]]
     threshold_dbm = next(lay.threshold_dbm for lay in study.layers if lay.name == cell.layer)
     sigma_db = settings.coverage.sigma_db or kind.sigma_db
@@ -77,6 +80,7 @@ def trace_link(study: Study, cell_id: str, lat: float, lon: float) -> LinkResult
         "antenna_pattern_db": pattern_db,
         "terms_db": {name: float(values[0]) for name, values in loss.terms_db.items()},
         "path_loss_db": float(loss.loss_db[0]),
+        "penetration_db": penetration_db,
         "receiver_gain_dbi": settings.receiver.gain_dbi,
         "signal_level_dbm": level_dbm,
         "threshold_dbm": threshold_dbm,

@@ -9,13 +9,14 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from covengine.pipeline.stages import Windows
+from covengine.layers.catalog import RasterKind
 from covengine.pipeline.study import Study
+from covengine.pipeline.windows import Windows
 from covengine.scene.geometry import metres_per_unit
 from covengine.version import FORMAT_VERSION, __version__
 
 
-def write_record(path: Path, study: Study, windows: Windows, rasters: dict[str, list[str]]) -> None:
+def write_record(path: Path, study: Study, windows: Windows) -> None:
     grid = study.scene.grid
     record = {
         "format_version": FORMAT_VERSION,
@@ -28,7 +29,8 @@ def write_record(path: Path, study: Study, windows: Windows, rasters: dict[str, 
             layer.name: {
                 "cells": len(layer.cells),
                 "threshold_dbm": layer.threshold_dbm,
-                "rasters": rasters[layer.name],
+                "technology": layer.technology,
+                "rasters": {name: _legend(layer.kind(name)) for name in layer.rasters},
             }
             for layer in study.layers
         },
@@ -41,6 +43,10 @@ def write_record(path: Path, study: Study, windows: Windows, rasters: dict[str, 
         "warnings": study.notes.warnings,
     }
     path.write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def _legend(kind: RasterKind) -> dict[str, Any]:
+    return {"unit": kind.unit, "breaks": kind.breaks} if kind.breaks else {"unit": kind.unit}
 
 
 def _resolved_settings(study: Study) -> dict[str, Any]:

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass
-from itertools import product
+from itertools import compress, product
 from operator import attrgetter
 from pathlib import Path
 
 from covengine.dimensioning.reference import ReferencePlan, plan_reference
+from covengine.dimensioning.terrain import reference_models
 from covengine.errors import InputError, Notes
-from covengine.inputs.areas import listing, read_areas, region_of
+from covengine.inputs.areas import listing, read_features
 from covengine.inputs.sites import read_cells, site_files
 from covengine.layers.layer import Layer, build_layers
+from covengine.layers.review import review_layers
+from covengine.layers.surroundings import Receivers
 from covengine.network import Cell
 from covengine.pathloss.engine import PathLoss
 from covengine.pathloss.idle import refuse_idle_for_classes, refuse_idle_settings
@@ -21,6 +24,8 @@ from covengine.physics.models.base import UnsupportedLinkError
 from covengine.scene.grid import Grid
 from covengine.scene.scene import Scene, open_scene
 from covengine.settings import Project
+from covengine.statistics.census import Census
+from covengine.statistics.spread import CIRCUIT_SWITCHED, PACKET_SWITCHED, Spread, open_spread
 from covengine.statistics.zones import Zones
 
 
@@ -35,43 +40,90 @@ class Study:
     path_loss: PathLoss
     windows: list[tuple[Placement, Grid]]
     """Each mast that reaches the map, with its part of the map."""
-    zones: Zones
+    receivers: Receivers
+    census: Census
+    shares: dict[str, float]
+    """Of the demand, for each layer that carries some."""
     reference: ReferencePlan
-
-    @property
-    def files(self) -> list[Path]:
-        """Every input file."""
-        settings = self.project.settings
-        named = (settings.inputs.areas, settings.reference_network.demand)
-        others = [self.project.path(name) for name in named if name]
-        options = (self.path_loss.choice(mast.model).options for mast in self.masts)
-        others += {dict(own)["curves"].path for own in options if "curves" in dict(own)}
-        return [*site_files(self.project, self.cells), *self.scene.files, *others]
+    files: list[Path]
+    """Every input file."""
 
 
 def open_study(project: Project, notes: Notes, ground_folder: Path | None = None) -> Study:
     """`ground_folder` is where resampled terrain and land cover may be kept."""
-    settings = project.settings
     cells = read_cells(project, notes)
-    masts = group_cells(cells, settings.propagation)
-    refuse_idle_settings(project, {mast.model for mast in masts})
+    masts = group_cells(cells, project.settings.propagation)
+    layers = build_layers(project, cells, notes)
+    features = read_features(project, notes)
+    reference = plan_reference(project, features.areas, notes)
+    models = {mast.model for mast in masts} | reference_models(project, reference.designs)
+    sighted = {"line-of-sight" for layer in layers if "line_of_sight" in layer.rasters}
+    refuse_idle_settings(project, models | sighted)
     _note_overridden(project, cells, notes)
     _note_models(project, masts, notes)
-    layers = build_layers(project, cells, notes)
-    areas = read_areas(project, notes)
-    reference = plan_reference(project, areas, notes)
-    scene = open_scene(project, reaches(masts), region_of(areas), notes, ground_folder)
+    scene = open_scene(project, reaches(masts), features.region(bool(cells)), notes, ground_folder)
     refuse_idle_for_classes(project, scene.classes)
-    zones = Zones(areas, scene.grid, notes)
     path_loss = PathLoss(scene, project)
     _try_models(path_loss, masts)
     windows = _windows(project, masts, scene.grid, notes)
-    return Study(project, notes, cells, masts, layers, scene, path_loss, windows, zones, reference)
+    zones = Zones(features.areas, scene.grid, notes)
+    spread = open_spread(project, scene, zones, notes, cells)
+    shares = _traffic_shares(project, layers, spread)
+    review_layers(project, layers, shares, notes)
+    files = [
+        *site_files(project, cells),
+        *scene.files,
+        *features.files,
+        *(spread.files if spread else ()),
+    ]
+    return Study(
+        *(project, notes, cells, masts, layers, scene, path_loss, windows),
+        receivers=Receivers.of(project, scene),
+        census=Census(zones, cells, spread, features.lines, notes),
+        shares=shares,
+        reference=reference,
+        files=list(dict.fromkeys(files + _other_files(path_loss, models, layers))),
+    )
+
+
+def _other_files(path_loss: PathLoss, models: set[str], layers: list[Layer]) -> list[Path]:
+    project = path_loss.project
+    files = [layer.quality.path for layer in layers if layer.quality]
+    if demand := project.settings.reference_network.demand:
+        files.append(project.path(demand))
+    if "p1546" in models:
+        files.append(dict(path_loss.choice("p1546").options)["curves"].path)
+    return files
+
+
+def _traffic_shares(
+    project: Project, layers: list[Layer], spread: Spread | None
+) -> dict[str, float]:
+    """The layers of a kind that state no share split what the others leave."""
+    shares: dict[str, float] = {}
+    offered = (spread.has_erlang, spread.has_mbps) if spread else (False, False)
+    for technologies in compress((CIRCUIT_SWITCHED, PACKET_SWITCHED), offered):
+        stated = {
+            lay.name: lay.radio.options.traffic_share
+            for lay in layers
+            if lay.technology in technologies
+        }
+        left = 1 - sum(filter(None, stated.values()))
+        if left < -1e-3:
+            cause = f"the traffic_share of {', '.join(stated)} adds up to {1 - left:g}"
+            raise InputError.at(project.place("layers"), cause, "Make it 1 or less")
+        silent = sum(share is None for share in stated.values())
+        shares |= {name: max(left, 0) / silent if s is None else s for name, s in stated.items()}
+    return shares
 
 
 def _note_overridden(project: Project, cells: list[Cell], notes: Notes) -> None:
     for key in ("model", "radius_km"):
-        if project.settings.propagation.given(key) and all(getattr(cell, key) for cell in cells):
+        if (
+            cells
+            and project.settings.propagation.given(key)
+            and all(getattr(cell, key) for cell in cells)
+        ):
             notes.warn(f"propagation.{key} is not used, because every cell has a {key} of its own.")
 
 

@@ -1,12 +1,20 @@
-"""Saying, once for a run, where a model was used outside its published range."""
+"""Saying, once for a run, where the radius was too short or a model out of its range."""
 
 from __future__ import annotations
 
-from covengine.pipeline.stages import Totals, Windows
 from covengine.pipeline.study import Study
+from covengine.pipeline.tiles import Totals
+from covengine.pipeline.windows import Windows
 
 
-def warn_out_of_range(study: Study, windows: Windows, totals: Totals) -> None:
+def warn_of_weak_maps(study: Study, windows: Windows, totals: Totals) -> None:
+    for name, health in totals.health.items():
+        for warning in health.warnings(name):
+            study.notes.warn(warning)
+    _warn_out_of_range(study, windows, totals)
+
+
+def _warn_out_of_range(study: Study, windows: Windows, totals: Totals) -> None:
     reasons: dict[str, dict[str, None]] = {}
     for placement, window in windows.stored:
         if window.flags:

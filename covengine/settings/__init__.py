@@ -9,9 +9,11 @@ from pydantic import Field
 
 from covengine.settings.base import Table
 from covengine.settings.inputs import Inputs
+from covengine.settings.maps import Maps
 from covengine.settings.radio import Coverage, Propagation, Receiver
 from covengine.settings.reference import ReferenceNetwork
 from covengine.settings.scene import ClassSettings, GridSettings
+from covengine.settings.traffic import Traffic
 
 
 class Settings(Table):
@@ -24,6 +26,9 @@ class Settings(Table):
     propagation: Propagation = Field(default_factory=Propagation)
     receiver: Receiver = Field(default_factory=Receiver)
     coverage: Coverage = Field(default_factory=Coverage)
+    traffic: Traffic = Field(default_factory=Traffic)
+    maps: Maps = Field(default_factory=Maps)
+    layers: dict[str, Maps] = Field(default_factory=dict)
     reference_network: ReferenceNetwork = Field(default_factory=ReferenceNetwork)
 
 

@@ -22,6 +22,7 @@ ModelName = Literal[
     "itm",
     "p1546",
 ]
+Penetration = Annotated[float, Field(ge=0, le=80)]
 Level = Annotated[float, Field(ge=-200, le=50)]
 
 
@@ -67,6 +68,9 @@ class Propagation(Table):
 class Receiver(Table):
     height_m: float = Field(default=1.5, gt=0, le=3000)
     gain_dbi: float = Field(default=0.0, ge=-50, le=60)
+    location: Literal["outdoor", "in_car", "indoor"] = "outdoor"
+    penetration_db: Penetration | dict[MorphologyName, Penetration] | None = None
+    """One for all ground, or a table by morphology."""
 
 
 class Coverage(Table):

@@ -4,7 +4,8 @@ import pytest
 
 import covengine
 from covengine.pathloss.engine import PathLoss
-from covengine.pipeline import run, stages
+from covengine.layers import maps
+from covengine.pipeline import run
 from tests import helpers as h
 
 
@@ -15,7 +16,7 @@ def published(folder):
 
 @pytest.mark.parametrize("error", [OSError(28, "No space left on device"), KeyboardInterrupt()])
 @pytest.mark.parametrize(
-    ("owner", "step"), [(PathLoss, "compute"), (stages, "fold"), (run, "write_record")]
+    ("owner", "step"), [(PathLoss, "compute"), (maps, "fold"), (run, "write_record")]
 )
 def test_a_failed_run_changes_nothing(tmp_path, monkeypatch, owner, step, error):
     def fail(*arguments):

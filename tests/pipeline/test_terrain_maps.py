@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import covengine
-from covengine.pipeline import stages
+from covengine.pipeline import tiles
 from tests import helpers as h
 
 CELLS = [
@@ -32,7 +32,7 @@ def test_same_pixels_for_any_workers_tiles_and_row_order(
     tmp_path, monkeypatch, workers, tile_side, order
 ):
     first = covengine.run(town(tmp_path / "first"), workers=1)
-    monkeypatch.setattr(stages, "TILE_SIDE", tile_side)
+    monkeypatch.setattr(tiles, "TILE_SIDE", tile_side)
     second = covengine.run(town(tmp_path / "second", CELLS[::order]), workers=workers)
     np.testing.assert_equal(h.rasters(second), h.rasters(first))
     for table in ("cells.csv", "areas.csv", "reference_network.csv"):

@@ -9,7 +9,7 @@ from covengine.physics.clutter import ClutterClass, Morphology
 from covengine.physics.jit import kernel
 from covengine.physics.jit.elementary import larger, lg
 from covengine.physics.models.base import Link, outside
-from covengine.physics.models.diffraction import Geometry, in_sight, slant_distance_m
+from covengine.physics.models.diffraction import DIFFRACTION, Geometry, in_sight, slant_distance_m
 from covengine.physics.models.empirical import BASIC, EmpiricalModel
 from covengine.physics.paths.batch import Paths
 from covengine.physics.paths.profile import Vector
@@ -19,6 +19,7 @@ Sight = Literal["terrain", "los", "nlos"]
 
 MICRO_BELOW_M = 15.0
 """In a built-up class, a mast lower than this is a micro cell."""
+_BLOCKAGE_DB = 0
 _LIGHT_M_S = 3.0e8
 _RURAL_ROOF_M, _RURAL_STREET_M = 5.0, 20.0
 
@@ -111,6 +112,10 @@ class TR38901(EmpiricalModel):
     def evaluate_basic(self, paths: Paths) -> None:
         _tr38901(self.geometry, float(self.link.clutter_gap_m), self._sight, self._classes, paths)
 
+    def evaluate(self, paths: Paths) -> None:
+        super().evaluate(paths)
+        _count_blockage_once(paths)
+
     def cautions(self) -> list[str]:
         return [
             *outside("frequency", self.link.frequency_mhz, 500, 100_000, "MHz"),
@@ -130,4 +135,14 @@ def _tr38901(geometry: Geometry, gap_m: float, sight: int, classes: Vector, path
         blocked_db = larger(clear_db, lines.blocked_db + lines.blocked_slope_db * lg_m)
         clear = in_sight(geometry, gap_m, c[8], paths, i) if sight == 0 else sight == 1
         paths.terms_db[BASIC, i] = clear_db if clear else blocked_db
+        paths.work[_BLOCKAGE_DB, i] = paths.terms_db[BASIC, i] - clear_db
         paths.flags[i] = (path_m < 10) | (path_m > (lines.longest_m if clear else 5000))
+
+
+@kernel
+def _count_blockage_once(paths: Paths) -> None:
+    """The formula for no line of sight already stands for an obstacle. A hill adds only what it
+    costs beyond that."""
+    for i in range(paths.count):
+        beyond_db = paths.terms_db[DIFFRACTION, i] - paths.work[_BLOCKAGE_DB, i]
+        paths.terms_db[DIFFRACTION, i] = larger(beyond_db, 0.0)

@@ -76,7 +76,7 @@ class ITMSurvey(NamedTuple):
             np.zeros(samples, np.int64),
             np.zeros(MOST_POINTS),
         ]
-        return cls(*asks, *heights_m, n0, *room_for_points(samples), *rows)
+        return cls._make((*asks, *heights_m, n0, *room_for_points(samples), *rows))
 
 
 @step
@@ -216,7 +216,8 @@ def _sweep_horizons(survey: ITMSurvey, ray: Line, paths: Paths, first: int, stop
 
 @step
 def _up_to(ray: Line, last: int, aside: float) -> Line:
-    return Line(ray.profile, ray.sums, np.int64(last), ray.per_m, True, aside)
+    end: Any = np.int64(last)
+    return Line(ray.profile, ray.sums, end, ray.per_m, True, aside)
 
 
 @step
@@ -262,7 +263,7 @@ def _sweep_fits(survey: ITMSurvey, ray: Line, paths: Paths, first: int, stop: in
 def _survey_ray(survey: ITMSurvey, profile: Profile, paths: Paths, first: int, stop: int) -> None:
     if not survey.marks:
         return
-    end = np.int64(paths.sample[stop - 1])
+    end: Any = np.int64(paths.sample[stop - 1])
     step_m = profile.distance_m[2] - profile.distance_m[1] if end > 1 else profile.distance_m[1]
     ray = Line(profile, _sums(survey), end, 1 / step_m, True, 0.0)
     accumulate(profile, end, ray.sums, True)

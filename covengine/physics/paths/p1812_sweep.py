@@ -45,7 +45,7 @@ def _highest_corner(hull: Points, first: int, last: int, slope: float, drop: flo
 def _nominate(
     survey: P1812Survey, profile: Profile, marks: int, paths: Paths, first: int, stop: int
 ) -> None:
-    """Fill one set of three marks. The hull lags the receiver by the gap, where there is clutter."""
+    """Fill one set of three marks. Over clutter, the hull lags the receiver by the gap."""
     covered = (survey.surface_marks != 0) & (marks != rows.BARE_MARKS)
     gap_m = survey.clutter_gap_m if covered else 0.0
     drop = survey.ducting_drop_per_m2 if marks == rows.DUCTING_MARKS else survey.median_drop_per_m2

@@ -7,13 +7,11 @@ from covengine.physics.jit.elementary import LN_10, exp, larger, lg, ln, smaller
 from covengine.physics.jit.intrinsics import each
 from covengine.physics.models.p1812 import setup as row
 from covengine.physics.models.p1812.ducting import find_beta0, horizons_m
-from covengine.physics.models.p1812.setup import Setup, lower_tail_deviate
+from covengine.physics.models.p1812.setup import LONGEST_M, SHORTEST_M, Setup, lower_tail_deviate
 from covengine.physics.paths import p1812 as survey
 from covengine.physics.paths.batch import Paths
 from covengine.physics.paths.profile import Vector
 from covengine.physics.paths.zones import Zones, is_sea
-
-SHORTEST_M, LONGEST_M = 250.0, 3e6
 
 
 @kernel

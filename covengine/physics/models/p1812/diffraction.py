@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 
 from covengine.physics.jit import kernel, step
-from covengine.physics.jit.elementary import clip, larger, power, smaller
+from covengine.physics.jit.elementary import clip, larger, ln, power, smaller
 from covengine.physics.jit.intrinsics import each, unchecked
 from covengine.physics.models.diffraction import bullington_db
 from covengine.physics.models.p1812 import setup as row
 from covengine.physics.models.p1812.geometry import antenna_tops_m
-from covengine.physics.models.p1812.setup import BLOCK, Setup, any_positive
+from covengine.physics.models.p1812.setup import BLOCK, SHORTEST_M, Setup, any_positive
 from covengine.physics.models.p1812.sphere import first_term_db, reflection_m
 from covengine.physics.paths import p1812 as survey
 from covengine.physics.paths.batch import NO_MARK_M, Paths
@@ -19,6 +19,7 @@ from covengine.physics.paths.profile import Vector
 Rises = tuple[float, float, float]
 """The steepest slopes above the direct ray from each end, and the largest ν|ν| λ / 2d."""
 
+_OPEN_WITHIN_M = 10.0
 _NONE = (-1e300, -1e300, -1e300)
 
 
@@ -72,6 +73,7 @@ def stand_own_clutter(setup: Setup, standing_m: Vector, paths: Paths) -> None:
         far_m = paths.sums[survey.RECEIVER_GAP_GROUND, i] + share * own_m
         work[row.MAST_CLUTTER_M, i] = near_m if at_mast_m > 0 else NO_MARK_M
         work[row.RECEIVER_CLUTTER_M, i] = far_m if own_m > 0 else NO_MARK_M
+        work[row.ROOF_M, i] = far_m + (1.0 - share) * own_m if own_m > 0 else NO_MARK_M
 
 
 @step
@@ -89,6 +91,20 @@ def _terrain_nu(setup: Setup, marks: int, own_clutter: bool, drop: float, paths:
         rises = _raised(rises, path_m, tops_m, drop, xs[1, i], heights_m[1, i])
         rises = _raised(rises, path_m, tops_m, drop, xs[2, i], heights_m[2, i])
         work[row.TERRAIN_NU, i] = _nu(rises, path_m, _wavelength_m(setup))
+
+
+@step
+def _reach_into_street(setup: Setup, drop: float, paths: Paths, loss_db: Vector) -> None:
+    """Under 250 m the direct ray may clear the last roof, which real streets seldom allow. The
+    loss there is at least that of the receiver's own clutter at 250 m, faded out in lg d."""
+    gap_m = smaller(setup.clutter_gap_m, 0.5 * SHORTEST_M)
+    for i in range(paths.count):
+        if _OPEN_WITHIN_M < paths.distance_m[i] < SHORTEST_M:
+            tops_m, roof_m = antenna_tops_m(setup, paths, i), paths.work[row.ROOF_M, i]
+            rises = _raised(_NONE, SHORTEST_M, tops_m, drop, SHORTEST_M - gap_m, roof_m)
+            edge_db = bullington_db(_nu(rises, SHORTEST_M, _wavelength_m(setup)), SHORTEST_M)
+            share = ln(paths.distance_m[i] / _OPEN_WITHIN_M) / math.log(SHORTEST_M / _OPEN_WITHIN_M)
+            loss_db[i] = larger(share * edge_db, loss_db[i])
 
 
 @step
@@ -172,3 +188,5 @@ def diffract(setup: Setup, marks: int, own_clutter: bool, earth_km: float, paths
         loss_db[i] = (
             bullington_db(work[row.TERRAIN_NU, i], paths.distance_m[i]) + work[row.SPHERE_DB, i]
         )
+    if own_clutter:
+        _reach_into_street(setup, drop, paths, loss_db)

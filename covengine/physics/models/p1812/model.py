@@ -75,9 +75,8 @@ class P1812(Model):
         asks = marks, on_surface, setup.clutter_gap_m, may_vary(self._zones)
         heights_m = setup.mast_height_m, setup.receiver_height_m
         drops = 0.5e-3 / setup.earth_km, 0.5e-3 / _DUCTING_EARTH_KM
-        return P1812Survey(
-            *asks, *heights_m, *drops, self._sea_below_m, self._zones, *room_for_points(samples)
-        )
+        zones = self._sea_below_m, self._zones
+        return P1812Survey._make((*asks, *heights_m, *drops, *zones, *room_for_points(samples)))
 
     def evaluate(self, paths: Paths) -> None:
         setup = self._setup._replace(mast_ground_m=float(paths["mast_ground_m"]))

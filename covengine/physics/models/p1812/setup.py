@@ -19,6 +19,7 @@ from covengine.physics.paths.batch import Paths
     RECEIVER_ABOVE_SMOOTH_M,
     MAST_CLUTTER_M,
     RECEIVER_CLUTTER_M,
+    ROOF_M,
     TERRAIN_NU,
     SPHERE_SHARE,
     SPHERE_DROP,
@@ -37,10 +38,12 @@ from covengine.physics.paths.batch import Paths
     DUCTED_DB,
     SCATTERED_DB,
     COMBINED_DB,
-) = range(26)
+) = range(27)
 
 FREE_SPACE, DIFFRACTION, WEATHER, LOCATIONS, BUILDING_ENTRY = range(5)
 """Rows of `paths.terms_db`."""
+
+SHORTEST_M, LONGEST_M = 250.0, 3e6
 
 BLOCK = 32
 """Costly terms are skipped for each block of this many paths in which none needs them."""

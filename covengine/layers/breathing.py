@@ -1,0 +1,78 @@
+"""UMTS cells breathe: the traffic that a cell serves sets its load, and its load what it serves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from covengine.layers.layer import Layer
+from covengine.layers.maps_umts import UmtsMaps
+
+MOST_ROUNDS = 40
+SETTLED = 0.002
+"""The loads are taken as found when no round would move one by more than this."""
+
+OFFERED, REACHABLE, UPLINK, DOWNLINK = range(4)
+Demands = NDArray[np.float64]
+"""Four rows by cell: Erlangs where it is best, those that it can serve, and their two loads."""
+
+
+def demands(maps: UmtsMaps, erlang: NDArray[np.floating]) -> Demands:
+    """One tile's share. A user disturbs other cells as much as they disturb that user, so the
+    uplink's other-cell ratio i is read from the map."""
+    sums = np.zeros((4, len(maps.layer.cells)))
+    erlang = erlang.ravel() * maps.reached
+    sums[OFFERED] = np.bincount(maps.cell, erlang, sums.shape[1])
+    for service in maps.radio.services.values():
+        if not service.traffic_share:
+            continue
+        power, bearer = maps.link_power(service), service.bearer
+        served = (
+            maps.has_pilot & (maps.uplink_margin_db(service) >= 0) & (power <= service.power_share)
+        )
+        users, cells = service.traffic_share * erlang[served], maps.cell[served]
+        uplink = bearer.activity * bearer.uplink_ratio * (1 + maps.co_channel[0][served])
+        for row, weight in (
+            (REACHABLE, 1),
+            (UPLINK, uplink),
+            (DOWNLINK, bearer.activity * power[served]),
+        ):
+            sums[row] += np.bincount(cells, users * weight, sums.shape[1])
+    return sums
+
+
+@dataclass(frozen=True)
+class Balance:
+    layer: Layer
+    """With its loads."""
+    blocking: NDArray[np.float64]
+    """The share of each cell's traffic that it cannot reach or has no room for."""
+    unsettled: float
+    """How far the last round would still have moved a load."""
+
+
+def breathe(layer: Layer, measure: Callable[[Layer], Demands]) -> Balance:
+    """From an empty network up. A cell that would be overloaded admits a share of its users."""
+    options, count = layer.radio.options, len(layer.cells)
+    idle = np.array([[options.common_share], [0.0]])
+    room = np.array([[1 - options.common_share], [options.highest_uplink_load]])
+    loads, pace, last_move = np.tile(idle, count), np.ones((2, count)), np.zeros((2, count))
+    for _ in range(MOST_ROUNDS):
+        layer = layer.loaded(loads[0].copy(), loads[1].copy())
+        found = measure(layer)
+        wanted = found[[DOWNLINK, UPLINK]]
+        admitted = 1 / np.maximum((wanted / room).max(axis=0), 1)
+        move = idle + admitted * wanted - loads
+        # A cell that overshoots, as its edge users drop out and come back, takes smaller steps.
+        pace = np.where(move * last_move < 0, pace / 2, np.minimum(pace * 1.2, 1))
+        unsettled = float(np.abs(pace * move).max())
+        if unsettled < SETTLED:
+            break
+        loads, last_move = loads + pace * move, move
+    carried = np.divide(
+        admitted * found[REACHABLE], found[OFFERED], out=np.ones(count), where=found[OFFERED] > 0
+    )
+    return Balance(layer, np.clip(1 - carried, 0, 1), unsettled)

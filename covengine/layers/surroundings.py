@@ -1,0 +1,74 @@
+"""What the ground does to a receiver: its shadowing, and the loss into a car or a building."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from covengine.errors import InputError
+from covengine.physics.clutter import ClutterClass
+from covengine.scene.grid import Grid
+from covengine.scene.scene import Scene
+from covengine.settings import Project
+
+_IN_CAR_DB = 6.0
+_INDOOR_DB = {"rural": 11.0, "suburban": 14.0, "urban": 17.0, "dense_urban": 21.0, "water": 0.0}
+
+
+class TileGround(NamedTuple):
+    grid: Grid
+    height_m: NDArray[np.float32]
+    morphology: NDArray[np.uint8]
+    sigma_db: NDArray[np.float32]
+    penetration_db: NDArray[np.float32]
+    """These two are flattened."""
+    receiver_gain_dbi: float
+
+
+@dataclass(frozen=True)
+class Receivers:
+    """Tables by land-cover class."""
+
+    scene: Scene
+    morphology: NDArray[np.uint8]
+    sigma_db: NDArray[np.float32]
+    penetration_db: NDArray[np.float32]
+    gain_dbi: float
+
+    @classmethod
+    def of(cls, project: Project, scene: Scene) -> Receivers:
+        sigma_db = project.settings.coverage.sigma_db
+        return cls(
+            scene,
+            np.array([kind.morphology for kind in scene.classes], np.uint8),
+            np.array([sigma_db or kind.sigma_db for kind in scene.classes], np.float32),
+            np.array(_penetration_db(project, scene.classes), np.float32),
+            project.settings.receiver.gain_dbi,
+        )
+
+    def on(self, tile: Grid) -> TileGround:
+        height_m, clutter = self.scene.ground(tile)
+        index = clutter.astype(np.intp)
+        tables = self.sigma_db[index.ravel()], self.penetration_db[index.ravel()]
+        return TileGround(tile, height_m, self.morphology[index], *tables, self.gain_dbi)
+
+
+def _penetration_db(project: Project, classes: Sequence[ClutterClass]) -> list[float]:
+    receiver = project.settings.receiver
+    given: Any = receiver.penetration_db
+    if receiver.location == "outdoor":
+        if given is not None:
+            place, remedy = project.place("receiver.penetration_db"), "Set receiver.location"
+            raise InputError.at(place, "it has no effect outdoors", remedy)
+        return [0.0] * len(classes)
+    if project.settings.propagation.p1812.building_entry_db is not None:
+        cause = "propagation.p1812.building_entry_db puts the receiver indoors already"
+        raise InputError.at(project.place("receiver.location"), cause, "Keep one of the two")
+    usual = _INDOOR_DB if receiver.location == "indoor" else dict.fromkeys(_INDOOR_DB, _IN_CAR_DB)
+    if isinstance(given, float):
+        given = {name: given for name, loss_db in usual.items() if loss_db}
+    return [(usual | (given or {}))[kind.morphology.label] for kind in classes]

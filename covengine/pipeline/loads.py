@@ -1,0 +1,73 @@
+"""Between the stages: the loads of the UMTS layers that carry traffic."""
+
+from __future__ import annotations
+
+import itertools
+from functools import partial
+
+import numpy as np
+
+from covengine.layers import breathing
+from covengine.layers.fold import Sources
+from covengine.layers.layer import Layer
+from covengine.layers.maps_umts import UmtsMaps
+from covengine.layers.surroundings import Receivers
+from covengine.pipeline.progress import Progress
+from covengine.pipeline.study import Study
+from covengine.pipeline.tiles import tiles_of
+from covengine.pipeline.windows import Windows
+from covengine.pipeline.workers import Threads
+from covengine.scene.grid import Grid
+from covengine.statistics.spread import Spread
+
+CellColumns = dict[int, dict[str, object]]
+
+_SUM_STEPS = 2**20
+"""Sums are rounded to this fraction, so that the order of adding up tiles cannot move a load."""
+
+
+def balance_loads(
+    study: Study, windows: Windows, threads: Threads, progress: Progress
+) -> tuple[list[Layer], CellColumns]:
+    """Every layer with its loads, and further columns of cells.csv by server id."""
+    layers: list[Layer] = []
+    columns: CellColumns = {}
+    for layer in study.layers:
+        if layer.technology == "umts" and layer.name in study.shares:
+            balance = _balance(study, layer, windows.sources(study, layer), threads, progress)
+            layer = balance.layer
+            figures = np.round([layer.load, layer.uplink_load, balance.blocking], 4).T.tolist()
+            for cell, own in zip(layer.cells, figures, strict=True):
+                columns[cell.server_id] = dict(
+                    zip(("load", "uplink_load", "blocking"), own, strict=True)
+                )
+        layers.append(layer)
+    return layers, columns
+
+
+def _balance(
+    study: Study, layer: Layer, sources: Sources, threads: Threads, progress: Progress
+) -> breathing.Balance:
+    tiles, rounds, spread = tiles_of(study), itertools.count(1), study.census.spread
+    assert spread is not None
+
+    def measure(loaded: Layer) -> breathing.Demands:
+        outcomes = threads.map(partial(_demands, loaded, sources, study.receivers, spread), tiles)
+        task = f"Loads of {layer.name}, round {next(rounds)}"
+        total = sum(progress.track(outcomes, len(tiles), task), np.zeros((4, len(layer.cells))))
+        return np.rint(study.shares[layer.name] * total * _SUM_STEPS) / _SUM_STEPS
+
+    balance = breathing.breathe(layer, measure)
+    if balance.unsettled >= breathing.SETTLED:
+        study.notes.warn(
+            f"The loads of layer {layer.name} had not settled after {breathing.MOST_ROUNDS} "
+            f"rounds: one was still moving by {balance.unsettled:.3f}."
+        )
+    return balance
+
+
+def _demands(
+    layer: Layer, sources: Sources, receivers: Receivers, spread: Spread, tile: Grid
+) -> breathing.Demands:
+    maps = UmtsMaps(layer, sources, receivers.on(tile), ["ec_io"])
+    return breathing.demands(maps, spread.erlang(tile))

@@ -1,0 +1,44 @@
+"""A run's three tables, from its sums."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from covengine.dimensioning.reference import reference_rows
+from covengine.dimensioning.terrain import measure_radii
+from covengine.outputs.tables import write_csv
+from covengine.pipeline.loads import CellColumns
+from covengine.pipeline.study import Study
+from covengine.pipeline.tiles import Totals
+from covengine.scene.geometry import to_lattice
+from covengine.statistics.tables import Site
+
+
+def write_tables(study: Study, totals: Totals, loads: CellColumns, folder: Path) -> None:
+    notes, plan = study.notes, study.reference
+    tables = study.census.tables(totals.sums, _sites(study), notes, loads)
+    write_csv(
+        folder / "cells.csv",
+        tables.cells,
+        None if tables.cells else ("server_id", "cell_id", "layer"),
+    )
+    write_csv(folder / "areas.csv", tables.areas)
+    radii = measure_radii(plan.designs, study.path_loss, study.census.zones, tables.survey, notes)
+    write_csv(folder / "reference_network.csv", reference_rows(plan, tables.survey, notes, radii))
+
+
+def _sites(study: Study) -> list[Site]:
+    """Each site on the map, with the morphology that it stands in."""
+    scene, firsts = study.scene, {cell.site_id: cell for cell in reversed(study.cells)}.values()
+    lat, lon = np.array([(cell.lat, cell.lon) for cell in firsts]).reshape(-1, 2).T
+    rows, cols = (
+        np.rint(values).astype(int).tolist() for values in to_lattice(scene.grid, lat, lon)
+    )
+    sites = []
+    for i in sorted(range(lat.size), key=lambda i: (rows[i] >> 8, cols[i])):
+        if pixel := scene.grid.window(rows[i], cols[i], 1, 1).intersection(scene.grid):
+            kind = scene.classes[scene.ground(pixel).clutter[0, 0]]
+            sites.append((float(lat[i]), float(lon[i]), int(kind.morphology)))
+    return sites

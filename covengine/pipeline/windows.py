@@ -1,0 +1,61 @@
+"""Stage 1 for a whole study: a stored window for each mast."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from covengine.layers.fold import Source, Sources
+from covengine.layers.layer import Layer
+from covengine.pathloss.masts import Mast, Placement
+from covengine.pathloss.store import StoredWindow, WindowStore
+from covengine.pipeline.progress import Progress
+from covengine.pipeline.study import Study
+from covengine.pipeline.workers import Threads
+from covengine.scene.grid import Grid
+
+
+@dataclass(frozen=True)
+class Windows:
+    store: WindowStore
+    stored: list[tuple[Placement, StoredWindow]]
+    computed: int
+    """How many were not in the store already."""
+    sight: list[tuple[Placement, StoredWindow]]
+    """Line-of-sight windows, for the masts of the layers that map it."""
+
+    def sources(self, study: Study, layer: Layer, of_sight: bool = False) -> Sources:
+        index = {cell.server_id: i for i, cell in enumerate(layer.cells)}
+        height_m, sources = study.project.settings.receiver.height_m, []
+        for placement, window in self.sight if of_sight else self.stored:
+            ids = (cell.server_id for cell in study.masts[placement.mast])
+            if cells := [index[server_id] for server_id in ids if server_id in index]:
+                sources.append(Source.of(placement, window, height_m, cells))
+        return Sources(sources, self.store)
+
+
+def sighting(mast: Mast) -> Mast:
+    """The mast whose window holds this one's line of sight."""
+    return replace(mast, model="line-of-sight")
+
+
+def compute_windows(
+    study: Study, store: WindowStore, threads: Threads, progress: Progress
+) -> Windows:
+    def work(jobs: list[tuple[Placement, Grid]], task: str) -> list[tuple[StoredWindow, bool]]:
+        outcomes = threads.map(lambda job: study.path_loss.stored(job[0], job[1], store), jobs)
+        return list(progress.track(outcomes, len(jobs), task)) if jobs else []
+
+    done = work(study.windows, "Path loss, masts")
+    mapped = {layer.name for layer in study.layers if "line_of_sight" in layer.rasters}
+    seen = [
+        job for job in study.windows if any(c.layer in mapped for c in study.masts[job[0].mast])
+    ]
+    sights = work(
+        [(replace(p, mast=sighting(p.mast)), grid) for p, grid in seen], "Line of sight, masts"
+    )
+    return Windows(
+        store,
+        [(job[0], window) for job, (window, _) in zip(study.windows, done, strict=True)],
+        sum(computed for _, computed in done),
+        [(job[0], window) for job, (window, _) in zip(seen, sights, strict=True)],
+    )
