@@ -218,7 +218,7 @@ _LTE = (
     _counts(
         "cqi",
         "Channel quality indicator",
-        (0, 2, 4, 6, 9, 12, 14),
+        (0, 2, 4, 6, 9, 12),
         technologies=_OFDM,
         sums=("loaded",),
         keys=_NOISE,

@@ -3,8 +3,8 @@
 import pytest
 
 import covengine
-from covengine.pathloss.engine import PathLoss
 from covengine.layers import maps
+from covengine.pathloss.engine import PathLoss
 from covengine.pipeline import run
 from tests import helpers as h
 
