@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import csv
+import io
 import json
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
+from covengine.errors import InputError
 from covengine.result import Result
 
 PATH = click.Path(path_type=Path)
 
+_RUN_FILES = ("run.json", "areas.csv", "cells.csv", "reference_network.csv")
 _COVERAGE = {
     "layer": ("Layer", ""),
     "area_km2": ("Land km²", ",.1f"),
@@ -40,10 +44,90 @@ workers_option = click.option(
     metavar="N",
     help="Threads to use.  [default: every core]",
 )
+set_option = click.option(
+    "--set",
+    "overrides",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Change one setting, as table.key=value. May be repeated.",
+)
+
+
+def _table_file(ctx: click.Context, param: click.Parameter, out: Path | None) -> Path | None:
+    if out is not None and (out.suffix.lower() not in (".csv", ".json") or out.is_dir()):
+        raise InputError.at(f"--out {out}", "it is not a table's file", "Name a .csv or .json file")
+    return out
+
+
+table_out_option = click.option(
+    "--out",
+    type=PATH,
+    metavar="FILE",
+    callback=_table_file,
+    help="Also write the table to a .csv or .json file.",
+)
+
+
+def emit_rows(
+    rows: list[dict[str, Any]],
+    out: Path | None,
+    as_json: bool,
+    echo: Callable[[], None],
+    inputs: Sequence[Path] = (),
+) -> None:
+    """Write the rows to `out` if it is given, then print them as JSON or by calling `echo`.
+
+    `out` may not be a path on the command line, one of `inputs`, or a file of a finished run.
+    """
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    plain = [{key: _plain(row.get(key)) for key in columns} for row in rows]
+    if out is not None:
+        _refuse_to_overwrite(out, inputs)
+        text = _csv(plain, columns) if out.suffix.lower() == ".csv" else _json(plain) + "\n"
+        out.parent.mkdir(parents=True, exist_ok=True)
+        out.write_text(text, encoding="utf-8", newline="")
+    if as_json:
+        echo_json(plain)
+    else:
+        echo()
+    if out is not None:
+        click.echo(f"Wrote {out}", err=True)
+
+
+def _refuse_to_overwrite(out: Path, inputs: Sequence[Path]) -> None:
+    if not out.exists():
+        return
+    context = click.get_current_context(silent=True)
+    given = [value for key, value in (context.params if context else {}).items() if key != "out"]
+    paths = [Path(path) for path in (*given, *inputs) if isinstance(path, Path)]
+    if any(path.exists() and out.samefile(path) for path in paths):
+        raise InputError.at(f"--out {out}", "this command reads that file", "Choose another name")
+    if out.name in _RUN_FILES and out.with_name("run.json").exists():
+        raise InputError.at(f"--out {out}", "it belongs to a finished run", "Choose another name")
+
+
+def _plain(value: Any) -> Any:
+    """A value that JSON can hold, without the last digits' rounding noise."""
+    value = value.item() if hasattr(value, "item") else value
+    if isinstance(value, float):
+        return float(f"{value:.12g}") if math.isfinite(value) else None
+    return value
+
+
+def _csv(rows: list[dict[str, Any]], columns: list[str]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, columns, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def _json(value: Any) -> str:
+    return json.dumps(value, indent=2)
 
 
 def echo_json(value: Any) -> None:
-    click.echo(json.dumps(value, indent=2))
+    click.echo(_json(value))
 
 
 def echo_table(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:

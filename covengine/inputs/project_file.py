@@ -1,21 +1,24 @@
-"""Reading a project from a TOML file, a folder or a mapping."""
+"""Reading a project, or any other settings, from a TOML file or a mapping."""
 
 from __future__ import annotations
 
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from covengine.errors import InputError
 from covengine.inputs.project_errors import explain
 from covengine.inputs.text import read_text
 from covengine.settings import Project, Settings
 
+Model = TypeVar("Model", bound=BaseModel)
+
+_KEY_PART = re.compile(r"([^.\[\]]+)(?:\[(\d+)\])?")
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
 _BACKSLASH_PATH = re.compile(r'^[^#\n]*"[^"\n]*(?<!\\)\\[^\\"uU][^"\n]*"', re.MULTILINE)
 _BACKSLASH_REMEDY = "Write the path with / instead of \\, or put it in 'single quotes'"
@@ -41,7 +44,7 @@ def load_project(source: str | os.PathLike[str] | Mapping[str, Any] | Project) -
     if isinstance(source, Project):
         return source
     if isinstance(source, Mapping):
-        return Project(_settings(_plain(source), "project"), Path.cwd())
+        return Project(_checked(Settings, _plain(source), "project"), Path.cwd())
     if not isinstance(source, str | os.PathLike):
         raise InputError.at(
             "project",
@@ -51,14 +54,68 @@ def load_project(source: str | os.PathLike[str] | Mapping[str, Any] | Project) -
     path = Path(os.path.expanduser(source)).absolute()  # noqa: PTH111 (it never raises)
     if os.path.isdir(path):  # noqa: PTH112 (it never raises)
         path /= "project.toml"
-    return Project(_settings(_read_toml(path), path.name), path.parent, path.name)
+    return Project(_checked(Settings, _read_toml(path), path.name), path.parent, path.name)
 
 
-def _settings(tables: dict[str, Any], name: str) -> Settings:
+def load_tables(
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    model: type[Model],
+    name: str,
+    overrides: Sequence[str] = (),
+) -> tuple[Model, Path]:
+    """A TOML file or a mapping, checked against a model, and the folder that its paths start from.
+
+    Errors name the file, or `name` for a mapping. Each override is "dotted.key=value", the value
+    as TOML or else as text; `key[2]` is a list's second item, as in the errors.
+    """
+    if isinstance(source, Mapping):
+        tables, folder = _plain(source), Path.cwd()
+    elif isinstance(source, str | os.PathLike):
+        path = Path(os.path.expanduser(source)).absolute()  # noqa: PTH111 (it never raises)
+        tables, folder, name = _read_toml(path), path.parent, path.name
+    else:
+        cause = f"a {type(source).__name__} holds no settings"
+        raise InputError.at(name, cause, "Give the path of a TOML file, or a dict of its tables")
+    for override in overrides:
+        _override(tables, override)
+    return _checked(model, tables, f"{name} with --set" if overrides else name), folder
+
+
+def _checked(model: type[Model], tables: dict[str, Any], name: str) -> Model:
     try:
-        return Settings.model_validate(tables)
+        return model.model_validate(tables)
     except ValidationError as error:
-        raise explain(error, Settings, tables, name) from None
+        raise explain(error, model, tables, name) from None
+
+
+def _override(tables: dict[str, Any], override: str) -> None:
+    place = f"--set {override}"
+    key, _, text = (part.strip() for part in override.partition("="))
+    parts = [_KEY_PART.fullmatch(part.strip()) for part in key.split(".")]
+    if not text or not all(parts):
+        raise InputError.at(place, "it is not KEY=VALUE", "Write it as table.key=value")
+    holder: Any = {"": tables}
+    slot: str | int = ""
+    for part in filter(None, parts):
+        table = holder.setdefault(slot, {}) if isinstance(holder, dict) else holder[slot]
+        if isinstance(table, list):
+            raise InputError.at(place, f"{slot} is a list", f"Name one item, as in {slot}[1]")
+        if not isinstance(table, dict):
+            raise InputError.at(place, "a value on the way is not a table", "Set that as a whole")
+        holder, slot = table, part[1]
+        if part[2]:
+            holder, slot = table.get(part[1]), int(part[2]) - 1
+            if not isinstance(holder, list) or not 0 <= slot < len(holder):
+                cause = f"{part[1]} has no item {part[2]}"
+                raise InputError.at(place, cause, "Name an item that is there, counting from 1")
+    holder[slot] = _toml_value(text)
+
+
+def _toml_value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
 
 
 def _plain(value: Any) -> Any:
