@@ -222,13 +222,14 @@ def umts_links(s, loads, uplink_loads, rate_kbps, up_db, down_db):
     return ec_io_db, margin_db, share
 
 
-def test_umts_at_given_loads(tmp_path):
+@pytest.mark.parametrize(("least_db", "outcomes", "sizes"), [(-14, 3, 3), (-17, 2, 4)])
+def test_umts_at_given_loads(tmp_path, least_db, outcomes, sizes):
     loads = np.array([0.3, 1, 0.6, 0.8])
     s = Scene(
         tmp_path,
         [UMTS | {"load": load} for load in loads],
         maps={
-            "least_ec_io_db": -16,
+            "least_ec_io_db": least_db,
             "handover_db": 6,
             "bearers": {"data384": {"power_share": 0.3}},
         },
@@ -239,12 +240,17 @@ def test_umts_at_given_loads(tmp_path):
         ("data384", (384, 1.8, 5.2), 0.3),
     ):
         ec_io_db, margin_db, share = umts_links(s, loads, np.full(4, 0.5), *bearer)
-        up, down = (margin_db >= 0) & (ec_io_db >= -16), (share <= most) & (ec_io_db >= -16)
-        s.same(f"service_{name}", np.select([up & down, down, up], [1, 2, 3], 4), 3)
+        up, down = (
+            (margin_db >= 0) & (ec_io_db >= least_db),
+            (share <= most) & (ec_io_db >= least_db),
+        )
+        s.same(f"service_{name}", np.select([up & down, down, up], [1, 2, 3], 4), outcomes)
     s.close("ec_io", ec_io_db)
     below_db = s.level - s.dbm
     s.same(
-        "active_set", np.minimum(((below_db <= 6) & (ec_io_db - below_db >= -16)).sum(axis=0), 3), 4
+        "active_set",
+        np.minimum(((below_db <= 6) & (ec_io_db - below_db >= least_db)).sum(axis=0), 3),
+        sizes,
     )
 
 
