@@ -1,9 +1,22 @@
 """Radio coverage maps and base-station counts from terrain, land cover and a site table."""
 
 from covengine.api import link, run
+from covengine.dimensioning.erlang import erlang_b
+from covengine.dimensioning.spectrum import spectrum_efficiency, spectrum_requirement
 from covengine.errors import InputError
 from covengine.pathloss.plain import ProfileLoss, profile_loss
 from covengine.result import Result
 from covengine.version import __version__
 
-__all__ = ["InputError", "ProfileLoss", "Result", "__version__", "link", "profile_loss", "run"]
+__all__ = [
+    "InputError",
+    "ProfileLoss",
+    "Result",
+    "__version__",
+    "erlang_b",
+    "link",
+    "profile_loss",
+    "run",
+    "spectrum_efficiency",
+    "spectrum_requirement",
+]

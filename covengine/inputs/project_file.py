@@ -78,7 +78,7 @@ def load_tables(
         raise InputError.at(name, cause, "Give the path of a TOML file, or a dict of its tables")
     for override in overrides:
         _override(tables, override)
-    return _checked(model, tables, f"{name} with --set" if overrides else name), folder
+    return _checked(model, tables, f"{name} as changed" if overrides else name), folder
 
 
 def _checked(model: type[Model], tables: dict[str, Any], name: str) -> Model:

@@ -1,0 +1,76 @@
+"""covengine erlang"""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+from covengine.cli.shared import PATH, echo_table, emit_rows, json_option, table_out_option
+
+_COLUMNS = {
+    "channels": ("Channels", ",d"),
+    "traffic_erl": ("Offered Erl", ",.3f"),
+    "target_blocking_percent": ("Target %", "g"),
+    "blocking_percent": ("Blocking %", ".4g"),
+    "carried_erl": ("Carried Erl", ",.3f"),
+    "occupancy_percent": ("Occupancy %", ".1f"),
+}
+
+
+def _numbers(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    numbers: list[float] = []
+    for item in map(str.strip, text.split(",")):
+        item = item.removesuffix("%") if option.name == "blocking_percent" else item
+        if re.fullmatch(r"0\d+", item):
+            raise click.BadParameter("commas part a list. Write 100000 and 0.05, with no comma")
+        if (span := re.fullmatch(r"(\d{1,5})-(\d{1,6})", item)) and int(span[1]) <= int(span[2]):
+            numbers += range(int(span[1]), int(span[2]) + 1)
+            continue
+        try:
+            numbers.append(int(item) if item.isdecimal() else float(item))
+        except ValueError:
+            remedy = "Give 7, a list such as 7,15,22, or a range such as 1-30"
+            raise click.BadParameter(f"'{item}' is not a number. {remedy}") from None
+    return numbers
+
+
+@click.command("erlang")
+@click.argument("file", type=PATH, required=False)
+@click.option("--channels", metavar="N", callback=_numbers, help="Traffic channels.")
+@click.option(
+    "--traffic-erl", "--traffic", metavar="ERL", callback=_numbers, help="Offered traffic."
+)
+@click.option("--blocking-percent", metavar="P", callback=_numbers, help="Calls lost: 2 is 2 %.")
+@table_out_option
+@json_option
+def command(file: Path | None, out: Path | None, as_json: bool, **options: Any) -> None:
+    """Find channels, traffic or blocking from the other two.
+
+    By Erlang B. Each may be a list (7,15,22) or a range (1-30), and may stand in a TOML FILE.
+
+    \b
+    covengine erlang --channels 7,15,30 --blocking-percent 2
+    covengine erlang --traffic-erl 20 --blocking-percent 1,2,5
+    """
+    from covengine.dimensioning.erlang_table import erlang_rows
+    from covengine.dimensioning.spectrum import printed_notes
+    from covengine.inputs.project_file import load_tables
+    from covengine.settings.spectrum import Erlang
+
+    if file is None:
+        given, _ = load_tables(options, Erlang, "erlang")
+    else:
+        overrides = [f"{key}={values}" for key, values in options.items() if values]
+        given, _ = load_tables(file, Erlang, "erlang", overrides)
+    rows = erlang_rows(given, printed_notes())
+    emit_rows(rows, out, as_json, lambda: _echo(rows))
+
+
+def _echo(rows: list[dict[str, Any]]) -> None:
+    lines = [[format(value, _COLUMNS[key][1]) for key, value in row.items()] for row in rows]
+    echo_table([_COLUMNS[key][0] for key in rows[0]], lines, text_columns=0)

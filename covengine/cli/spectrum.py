@@ -1,0 +1,85 @@
+"""covengine spectrum"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from covengine.cli.shared import (
+    PATH,
+    echo_table,
+    emit_rows,
+    json_option,
+    set_option,
+    table_out_option,
+)
+
+_MHZ = {
+    "uplink_mhz": ("Up MHz", ",.2f"),
+    "downlink_mhz": ("Down MHz", ",.2f"),
+    "spectrum_mhz": ("Total MHz", ",.2f"),
+}
+_TERMS = {
+    "service": ("Service", ""),
+    "environment": ("Environment", ""),
+    "cell_area_km2": ("Cell km²", ",.3f"),
+    "users_per_cell": ("Users", ",.0f"),
+    "group_traffic_erl": ("Group Erl", ",.3f"),
+    "group_channels": ("Channels", ",d"),
+    **_MHZ,
+}
+_TOTALS = {"operators": ("Operators", "d"), "adjustment": ("Adjustment β", ".3f"), **_MHZ}
+_SYSTEMS = {
+    "system": ("System", ""),
+    "traffic_unit": ("Unit", ""),
+    "traffic": ("Traffic", ",.1f"),
+    "bandwidth_mhz": ("MHz", "g"),
+    "area_km2": ("Area km²", ",.1f"),
+    "time_share": ("Time", "g"),
+    "utilization_mhz_km2": ("Use MHz·km²", ",.1f"),
+    "efficiency_per_mhz_km2": ("Per MHz·km²", ".4g"),
+    "relative_efficiency": ("Relative", ".2f"),
+    "efficiency_class": ("Class", ""),
+}
+
+
+@click.command("spectrum")
+@click.argument("file", type=PATH)
+@click.option("--run", type=PATH, metavar="DIR", help="A finished run, for areas and traffic.")
+@set_option
+@table_out_option
+@json_option
+def command(
+    file: Path, run: Path | None, overrides: tuple[str, ...], out: Path | None, as_json: bool
+) -> None:
+    """Find the spectrum needed, or how well it is used.
+
+    A TOML FILE with [environments] and [services] gives the requirement by ITU-R M.1390. One with
+    [systems] gives utilization and efficiency by ITU-R SM.1046. Examples are in data/.
+    """
+    from covengine.dimensioning.spectrum import spectrum_rows
+
+    rows = spectrum_rows(file, run, overrides)
+    if "system" in rows[0]:
+        emit_rows(rows, out, as_json, lambda: _echo(rows, _SYSTEMS, 2))
+    else:
+        emit_rows(rows, out, as_json, lambda: _echo_requirement(rows))
+
+
+def _echo_requirement(rows: list[dict[str, Any]]) -> None:
+    first = rows[0]["operators"]
+    click.echo(f"With {first} operator{'s' if first > 1 else ''}:")
+    _echo([row for row in rows if row["operators"] == first and row["service"] != "all"], _TERMS, 2)
+    click.echo("\nSpectrum needed by all operators together:")
+    _echo([row for row in rows if row["service"] == "all"], _TOTALS, 0)
+
+
+def _echo(rows: list[dict[str, Any]], columns: dict[str, tuple[str, str]], texts: int) -> None:
+    shown = [key for key in columns if any(row[key] is not None for row in rows)]
+    lines = [
+        ["-" if row[key] is None else format(row[key], columns[key][1]) for key in shown]
+        for row in rows
+    ]
+    echo_table([columns[key][0] for key in shown], lines, texts)
