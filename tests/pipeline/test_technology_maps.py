@@ -222,8 +222,8 @@ def umts_links(s, loads, uplink_loads, rate_kbps, up_db, down_db):
     return ec_io_db, margin_db, share
 
 
-@pytest.mark.parametrize(("least_db", "outcomes", "sizes"), [(-14, 3, 3), (-17, 2, 4)])
-def test_umts_at_given_loads(tmp_path, least_db, outcomes, sizes):
+@pytest.mark.parametrize(("least_db", "outcomes"), [(-14, 3), (-17, 2)])
+def test_umts_at_given_loads(tmp_path, least_db, outcomes):
     loads = np.array([0.3, 1, 0.6, 0.8])
     s = Scene(
         tmp_path,
@@ -250,7 +250,7 @@ def test_umts_at_given_loads(tmp_path, least_db, outcomes, sizes):
     s.same(
         "active_set",
         np.minimum(((below_db <= 6) & (ec_io_db - below_db >= least_db)).sum(axis=0), 3),
-        sizes,
+        3,
     )
 
 
