@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from covengine.dimensioning.lte import Design, count_along, count_stations
+from covengine.dimensioning.lte import Count, Design, Reach, count_along, count_stations
 from covengine.dimensioning.terrain import TerrainRadius
 from covengine.inputs.areas import REGION
 from covengine.physics.clutter import Morphology
@@ -27,14 +27,24 @@ def terrain_columns(
         measured = replace(design.with_block_mbps(block_mbps), radius_km=found.radius_km)
         count = count_stations(measured, km2(survey.area_km2[zone, kind]), demand_mbps or 0.0)
     loaded = count is not None and demand_mbps is not None
+    throughput = {
+        "terrain_resource_block_mbps": _rounded(block_mbps) if loaded else None,
+        "terrain_resource_block_source": block_source if loaded else None,
+    }
+    return measured_columns(found, count, loaded, **throughput)
+
+
+def measured_columns(
+    found: TerrainRadius, count: Count | None, loaded: bool, **more: object
+) -> Row:
+    """The measured radius, then `more`, then the count that follows from them."""
     return {
         "terrain_radius_km": _rounded(found.radius_km),
         "terrain_radius_p10_km": _rounded(found.p10_km),
         "terrain_radius_p90_km": _rounded(found.p90_km),
         "terrain_masts": found.masts or None,
         "terrain_radius_source": f"{found.model} in '{REGION}'" if found.model else None,
-        "terrain_resource_block_mbps": _rounded(block_mbps) if loaded else None,
-        "terrain_resource_block_source": block_source if loaded else None,
+        **more,
         "terrain_coverage_stations": count.for_coverage if count else None,
         "terrain_added_stations": count.added_for_capacity if count and loaded else None,
         "terrain_stations": sum(count) if count else None,
@@ -44,7 +54,7 @@ def terrain_columns(
 
 
 def route_columns(
-    survey: Survey, zone: int, kind: Morphology, design: Design, found: TerrainRadius | None
+    survey: Survey, zone: int, kind: Morphology, design: Reach, found: TerrainRadius | None
 ) -> Row:
     """Stations along roads and railways; no columns for a project without them."""
     terrain_km = found.vehicle_radius_km if found else None

@@ -17,11 +17,13 @@ def idle_keys(
     """Each such key, with the reason."""
     settings = project.reference_network
     loaded = set(designs if project.given("traffic") else demand.mbps)
-    for key in ("masts", "seed", "search_m"):
-        if settings.terrain.given(key) and not settings.terrain.enabled:
-            yield f"terrain.{key}", "terrain.enabled is false"
-    if settings.terrain.given("search_m") and isinstance(project.inputs.terrain, float):
-        yield "terrain.search_m", "the ground is flat"
+    yield from idle_terrain_keys(project)
+    for key in ("budget", "capacity"):
+        if settings.given(key):
+            yield key, "the preset lte takes its keys from [reference_network] itself"
+    for kind in designs:
+        if settings.of(kind.label).given("subscribers"):
+            yield f"{kind.label}.subscribers", "the preset lte counts demand_mbps or users"
     if settings.given("vehicle_penetration_loss_db") and not project.inputs.given("roads"):
         yield "vehicle_penetration_loss_db", "inputs.roads is not given"
     for key in ("sectors", "resource_block_mbps"):
@@ -39,6 +41,15 @@ def idle_keys(
         if settings.of(kind.label).capacity_band and kind not in loaded:
             yield f"{kind.label}.capacity_band", f"no {kind.label} demand is given"
     yield from _idle_band_keys(settings, designs, loaded)
+
+
+def idle_terrain_keys(project: Settings) -> Iterator[tuple[str, str]]:
+    terrain = project.reference_network.terrain
+    for key in ("masts", "seed", "search_m"):
+        if terrain.given(key) and not terrain.enabled:
+            yield f"terrain.{key}", "terrain.enabled is false"
+    if terrain.given("search_m") and isinstance(project.inputs.terrain, float):
+        yield "terrain.search_m", "the ground is flat"
 
 
 def _idle_band_keys(

@@ -10,6 +10,9 @@ from covengine.physics.clutter import Morphology
 from covengine.physics.models.hata import COST_231_ABOVE_MHZ, Variant, hata_line
 from covengine.settings.reference import ReferenceNetwork
 
+HEXAGON = 1.5 * math.sqrt(3)
+"""Its area over its radius squared."""
+
 
 @dataclass(frozen=True)
 class Band:
@@ -37,22 +40,29 @@ _COST_231_VARIANT: tuple[Variant, ...] = ("urban", "urban", "urban", "dense_urba
 
 
 @dataclass(frozen=True)
-class Design:
+class Reach:
+    """How far a station of any technology reaches in one morphology."""
+
+    frequency_mhz: float
+    mast_height_m: float
+    terminal_height_m: float
+    allowed_loss_db: float
+    radius_km: float
+    vehicle_loss_db: float
+    """The allowed loss to a terminal in a car or a train."""
+    vehicle_radius_km: float
+
+
+@dataclass(frozen=True)
+class Design(Reach):
     """The reference station of one morphology."""
 
     band: int
-    frequency_mhz: float
-    mast_height_m: float
     variant: Variant
-    allowed_loss_db: float
-    radius_km: float
     station_mbps: float
     capacity_band: int
     capacity_station_mbps: float
     resource_block_mbps: float
-    vehicle_loss_db: float
-    """The allowed loss to a terminal in a car or a train."""
-    vehicle_radius_km: float
 
     def with_block_mbps(self, resource_block_mbps: float) -> Design:
         """The same station with another throughput for each resource block."""
@@ -98,6 +108,7 @@ def design_for(settings: ReferenceNetwork, morphology: Morphology) -> Design:
         band=name,
         frequency_mhz=band.frequency_mhz,
         mast_height_m=height_m,
+        terminal_height_m=settings.terminal_height_m,
         variant=variant,
         allowed_loss_db=allowed_loss_db,
         radius_km=line.distance_km(allowed_loss_db),
@@ -112,14 +123,14 @@ def design_for(settings: ReferenceNetwork, morphology: Morphology) -> Design:
 
 def count_stations(design: Design, area_km2: float, demand_mbps: float) -> Count:
     """One station for each hexagon of the area, and more for the demand that those cannot carry."""
-    for_coverage = _round_up(area_km2 / (1.5 * math.sqrt(3) * design.radius_km**2))
+    for_coverage = round_up(area_km2 / (HEXAGON * design.radius_km**2))
     excess_mbps = max(demand_mbps - for_coverage * design.station_mbps, 0)
-    return Count(for_coverage, _round_up(round(excess_mbps, 6) / design.capacity_station_mbps))
+    return Count(for_coverage, round_up(round(excess_mbps, 6) / design.capacity_station_mbps))
 
 
 def count_along(length_km: float, radius_km: float) -> int:
     """A station beside a road or a railway reaches one radius each way."""
-    return _round_up(length_km / (2 * radius_km))
+    return round_up(length_km / (2 * radius_km))
 
 
 def _band(settings: ReferenceNetwork, name: int) -> Band:
@@ -139,6 +150,6 @@ def _station_mbps(settings: ReferenceNetwork, band: Band) -> float:
     return settings.sectors * band.resource_blocks * settings.resource_block_mbps / band.carriers
 
 
-def _round_up(stations: float) -> int:
+def round_up(stations: float) -> int:
     """A whole number stays itself, even with a rounding error in its last digit."""
     return math.ceil(stations * (1 - 1e-12))

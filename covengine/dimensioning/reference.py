@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from covengine.dimensioning.by_preset import PresetPlan, plan_by_preset, preset_rows
 from covengine.dimensioning.columns import route_columns, terrain_columns
 from covengine.dimensioning.demand import Demand, read_demand
-from covengine.dimensioning.effect import idle_keys
+from covengine.dimensioning.effect import idle_keys, idle_terrain_keys
 from covengine.dimensioning.lte import Design, count_stations, design_for
 from covengine.dimensioning.terrain import TerrainRadius
 from covengine.errors import InputError, Notes
@@ -15,23 +16,30 @@ from covengine.inputs.areas import Area, listing
 from covengine.physics.clutter import LAND_MORPHOLOGIES, Morphology
 from covengine.settings import Project
 from covengine.statistics.tables import Row, Survey, km2, percent
+from covengine.statistics.tally import Sums
 
 _PLAUSIBLE_RADIUS_KM = (0.02, 100.0)
 
 
 @dataclass(frozen=True)
-class ReferencePlan:
+class LtePlan:
     """All that the counts need apart from the measured ground."""
 
     designs: dict[Morphology, Design]
     demand: Demand
 
 
+ReferencePlan = LtePlan | PresetPlan
+
+
 def plan_reference(project: Project, areas: Sequence[Area], notes: Notes) -> ReferencePlan:
     """Read and check `[reference_network]` and its demand table. It needs no rasters."""
     settings = project.settings.reference_network
-    designs = {kind: design_for(settings, kind) for kind in LAND_MORPHOLOGIES}
     demand = read_demand(project, [area.name for area in areas], notes)
+    if settings.preset != "lte":
+        _refuse(project, idle_terrain_keys(project.settings))
+        return plan_by_preset(project, demand, notes)
+    designs = {kind: design_for(settings, kind) for kind in LAND_MORPHOLOGIES}
     for kind, design in designs.items():
         _check_design(project, kind, design, notes)
         given = demand.mbps.get(kind)
@@ -42,13 +50,17 @@ def plan_reference(project: Project, areas: Sequence[Area], notes: Notes) -> Ref
             f"{kind.label}: band {design.band}, allowed loss {design.allowed_loss_db:.1f} dB, "
             f"radius {design.radius_km:.3f} km, {load}",
         )
-    for key, reason in idle_keys(project.settings, designs, demand):
+    _refuse(project, idle_keys(project.settings, designs, demand))
+    return LtePlan(designs, demand)
+
+
+def _refuse(project: Project, idle: Iterable[tuple[str, str]]) -> None:
+    for key, reason in idle:
         raise InputError.at(
             project.place(f"reference_network.{key}"),
             f"it has no effect, because {reason}",
             "Remove it, or give what it applies to",
         )
-    return ReferencePlan(designs, demand)
 
 
 def reference_rows(
@@ -56,20 +68,17 @@ def reference_rows(
     survey: Survey,
     notes: Notes,
     radii: Mapping[Morphology, TerrainRadius] | None = None,
+    sums: Sums | None = None,
 ) -> list[Row]:
     """A row for each zone and land morphology. The region is counted from its own totals."""
-    demands = {kind: _demand(plan, survey, kind) for kind in plan.designs}
-    rows = []
-    for zone in range(len(survey.names)):
-        for kind, design in plan.designs.items():
-            (by_zone, source), found = demands[kind], (radii or {}).get(kind)
-            row = _row(survey, zone, kind, design, by_zone[zone], source)
-            row |= terrain_columns(survey, zone, kind, design, by_zone[zone], found)
-            rows.append(row | route_columns(survey, zone, kind, design, found))
+    if isinstance(plan, PresetPlan):
+        rows = preset_rows(plan, survey, sums, radii or {})
+    else:
+        rows = _lte_rows(plan, survey, radii or {})
     groundless = [
         f"{row['morphology']} in '{row['area']}'"
         for row in rows
-        if row["demand_mbps"] and not row["area_km2"]
+        if (row.get("demand_mbps") or row.get("traffic_erl")) and not row["area_km2"]
     ]
     if groundless:
         notes.warn(
@@ -84,9 +93,21 @@ def reference_rows(
     return rows
 
 
-def _demand(
-    plan: ReferencePlan, survey: Survey, kind: Morphology
-) -> tuple[Sequence[float | None], str]:
+def _lte_rows(
+    plan: LtePlan, survey: Survey, radii: Mapping[Morphology, TerrainRadius]
+) -> list[Row]:
+    demands = {kind: _demand(plan, survey, kind) for kind in plan.designs}
+    rows = []
+    for zone in range(len(survey.names)):
+        for kind, design in plan.designs.items():
+            (by_zone, source), found = demands[kind], radii.get(kind)
+            row = _row(survey, zone, kind, design, by_zone[zone], source)
+            row |= terrain_columns(survey, zone, kind, design, by_zone[zone], found)
+            rows.append(row | route_columns(survey, zone, kind, design, found))
+    return rows
+
+
+def _demand(plan: LtePlan, survey: Survey, kind: Morphology) -> tuple[Sequence[float | None], str]:
     """The demand of each zone, and the table that it comes from."""
     if kind not in plan.demand.mbps and survey.demand_mbps is not None:
         return survey.demand_mbps[:, kind].tolist(), "traffic"

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from covengine.dimensioning.crossing import Curve
-from covengine.dimensioning.lte import Design
+from covengine.dimensioning.lte import Reach
 from covengine.dimensioning.rings import Rings
 from covengine.dimensioning.siting import Spot, draw_spots, move_uphill
 from covengine.errors import InputError, Notes
@@ -44,7 +44,7 @@ class TerrainRadius:
     note: str = ""
 
 
-def reference_models(project: Project, designs: Mapping[Morphology, Design]) -> set[str]:
+def reference_models(project: Project, designs: Mapping[Morphology, Reach]) -> set[str]:
     """The models that the reference masts use."""
     if not project.settings.reference_network.terrain.enabled:
         return set()
@@ -52,7 +52,7 @@ def reference_models(project: Project, designs: Mapping[Morphology, Design]) -> 
 
 
 def measure_radii(
-    designs: Mapping[Morphology, Design],
+    designs: Mapping[Morphology, Reach],
     path_loss: PathLoss,
     zones: Zones,
     survey: Survey,
@@ -64,7 +64,8 @@ def measure_radii(
     if not settings.enabled:
         return {}
     kinds = [kind for kind in designs if km2(survey.area_km2[0, kind])]
-    for_terminals = replace(path_loss, project=_for_terminals(project), _choices={})
+    height_m = next(iter(designs.values())).terminal_height_m
+    for_terminals = replace(path_loss, project=_for_terminals(project, height_m), _choices={})
     has_routes = survey.road_km is not None or survey.railway_km is not None
     radii = {}
     for kind, drawn in draw_spots(scene, zones, kinds, settings.masts, settings.seed).items():
@@ -81,23 +82,22 @@ def measure_radii(
     return radii
 
 
-def _model(project: Project, design: Design) -> str:
+def _model(project: Project, design: Reach) -> str:
     return resolve_model(project.settings.propagation.model, design.frequency_mhz)
 
 
-def _for_terminals(project: Project) -> Project:
+def _for_terminals(project: Project, height_m: float) -> Project:
     """The budget has a fading margin of its own, so the loss must be the median."""
     settings = project.settings
-    height = {"height_m": settings.reference_network.terminal_height_m}
     changes = {
-        "receiver": settings.receiver.model_copy(update=height),
+        "receiver": settings.receiver.model_copy(update={"height_m": height_m}),
         "propagation": settings.propagation.model_copy(update={"location_percent": 50.0}),
     }
     return replace(project, settings=settings.model_copy(update=changes))
 
 
 def _measure(
-    path_loss: PathLoss, design: Design, kind: Morphology, spots: Sequence[Spot], has_routes: bool
+    path_loss: PathLoss, design: Reach, kind: Morphology, spots: Sequence[Spot], has_routes: bool
 ) -> TerrainRadius:
     model = _model(path_loss.project, design)
     if not spots:

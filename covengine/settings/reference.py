@@ -7,9 +7,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from covengine.settings.base import MorphologyName, Table
-
-BandName = Literal[800, 1800, 2600]
-Qci = Literal["1", "2", "3", "4", "5", "6", "7", "8", "9"]
+from covengine.settings.budget import BandName, BudgetSettings, HataVariant, PresetName
+from covengine.settings.dimension import Capacity, Qci
 
 
 class BandSettings(Table):
@@ -27,9 +26,10 @@ class MorphologySettings(Table):
     """`[reference_network.urban]` and the like."""
 
     mast_height_m: float | None = Field(default=None, ge=1, le=1000)
-    hata_variant: Literal["open", "quasi_open", "suburban", "urban", "dense_urban"] | None = None
+    hata_variant: HataVariant | None = None
     coverage_band: BandName | None = None
     capacity_band: BandName | None = None
+    subscribers: float | None = Field(default=None, ge=0, le=1e12)
     demand_mbps: float | None = Field(default=None, ge=0, le=1e12)
     users: dict[Qci, Annotated[float, Field(ge=0, le=1e12)]] = Field(default_factory=dict)
 
@@ -44,8 +44,11 @@ class TerrainSettings(Table):
 
 
 class ReferenceNetwork(Table):
-    """The assumptions of the LTE reference network."""
+    """The assumptions of the reference network. `budget` and `capacity` serve the other presets."""
 
+    preset: PresetName = "lte"
+    budget: BudgetSettings = Field(default_factory=BudgetSettings)
+    capacity: Capacity = Field(default_factory=Capacity)
     terminal_eirp_dbm: float = Field(default=23.0, ge=-20, le=60)
     terminal_height_m: float = Field(default=1.5, gt=0, le=30)
     station_sensitivity_dbm: float = Field(default=-115.3, ge=-160, le=-50)

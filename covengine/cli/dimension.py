@@ -1,0 +1,133 @@
+"""covengine dimension"""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from covengine.cli.budget import shown, title, warn
+from covengine.cli.shared import (
+    PATH,
+    echo_table,
+    emit_rows,
+    json_option,
+    set_option,
+    table_out_option,
+)
+
+_Rows = list[dict[str, Any]]
+_Sweep = tuple[str, list[Any]]
+_MOST_STEPS = 1000
+
+
+def _sweep(context: click.Context, parameter: click.Parameter, text: str | None) -> _Sweep | None:
+    if text is None:
+        return None
+    key, _, listed = (part.strip() for part in text.partition("="))
+    if not key or not listed:
+        raise click.BadParameter("give KEY=A,B,C or KEY=FROM:TO:STEP")
+    if listed.count(":") != 2:
+        return key, [_value(word.strip()) for word in listed.split(",")]
+    start, stop, step = map(_value, listed.split(":"))
+    try:
+        steps = math.floor((stop - start) / step + 1e-9)
+    except (TypeError, ValueError, ArithmeticError):
+        steps = -1
+    if not 0 <= steps <= _MOST_STEPS:
+        raise click.BadParameter(f"STEP must lead from FROM to TO in at most {_MOST_STEPS} steps")
+    return key, [round(start + i * step, 10) for i in range(steps + 1)]
+
+
+def _value(word: str) -> Any:
+    try:
+        return json.loads(word)
+    except ValueError:
+        try:
+            return float(word)
+        except ValueError:
+            return word
+
+
+@click.command("dimension")
+@click.argument("source", metavar="FILE|PRESET")
+@set_option
+@click.option(
+    "--measure", type=PATH, help="Take areas and people from a run's folder or a project file."
+)
+@click.option(
+    "--sweep", metavar="KEY=VALUES", callback=_sweep, help="Count for A,B,C or FROM:TO:STEP."
+)
+@click.option("--plot", type=PATH, metavar="FILE", help="Draw the sweep.")
+@table_out_option
+@json_option
+def command(
+    source: str,
+    overrides: Sequence[str],
+    measure: Path | None,
+    sweep: _Sweep | None,
+    plot: Path | None,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    """Count the sites that coverage and capacity need.
+
+    \b
+    The presets are those of `covengine budget`. Examples:
+      covengine dimension gsm --set urban.area_km2=10 --set urban.subscribers=6500
+      covengine dimension lte --measure out --sweep budget.mast_height_m=30:60:10
+    """
+    from covengine.dimensioning.api import dimension_table
+    from covengine.errors import Notes
+
+    if plot and not sweep:
+        raise click.UsageError("--plot draws a sweep. Add --sweep KEY=VALUES.")
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg"):
+        raise click.UsageError("End the name of --plot with .png, .svg, .pdf or .jpg.")
+    if measure:
+        path = json.dumps(str(measure.expanduser().absolute()), ensure_ascii=False)
+        overrides = [*overrides, f"measure={path}"]
+    rows = dimension_table(source, overrides, sweep, Notes(warn))
+    if plot:
+        from covengine.outputs.sweep_plot import plot_sweep
+
+        plot.parent.mkdir(parents=True, exist_ok=True)
+        plot_sweep(rows).savefig(plot, dpi=130)
+    emit_rows(rows, out, as_json, lambda: _echo_sweep(rows) if sweep else _echo_network(rows))
+
+
+def _echo_network(rows: _Rows) -> None:
+    region = [row for row in rows if row["area"] == "all"]
+    lines = [
+        [title(key), *(shown(key, row[key]) for row in region)]
+        for key in rows[0]
+        if key not in ("preset", "area", "morphology") and any(r[key] is not None for r in region)
+    ]
+    echo_table([rows[0]["preset"], *(row["morphology"] for row in region)], lines)
+    if areas := rows[len(region) :]:
+        click.echo()
+        _echo_stations(areas, "area", "Stations by area")
+
+
+def _echo_sweep(rows: _Rows) -> None:
+    _echo_stations(rows, "value", rows[0]["parameter"])
+
+
+def _echo_stations(rows: _Rows, key: str, heading: str) -> None:
+    """A line for each area or value, with a column for each morphology."""
+    groups: dict[str, dict[str, Any]] = {}
+    for row in rows:
+        own = groups.setdefault(str(row[key]), {})
+        own[row["morphology"]] = row["stations"]
+        if "cost" in row:
+            own["cost"] = row["cost"]
+    order = ("rural", "suburban", "urban", "dense_urban", "all", "cost")
+    columns = [name for name in order if any(name in own for own in groups.values())]
+    lines = [
+        [name, *(shown("stations", own.get(c)) for c in columns)] for name, own in groups.items()
+    ]
+    echo_table([heading, *columns], lines)

@@ -1,0 +1,1 @@
+"""Link budgets, and the radius that they reach."""

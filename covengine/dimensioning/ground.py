@@ -1,0 +1,200 @@
+"""Land, people and traffic by area and morphology: typed in, from a run, or from a project."""
+
+from __future__ import annotations
+
+import csv
+import json
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from covengine.dimensioning.technologies.base import Load
+from covengine.errors import InputError, Notes
+from covengine.inputs.areas import REGION
+from covengine.physics.clutter import LAND_MORPHOLOGIES, Morphology
+from covengine.settings.dimension import DimensionFile, Ground
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from covengine.statistics.tables import Survey
+    from covengine.statistics.tally import Sums
+
+_AMOUNTS = ("subscribers", "traffic_erl", "demand_mbps")
+ROUTES = ("road_km", "railway_km")
+
+
+@dataclass(frozen=True)
+class Patch:
+    """One morphology of one area."""
+
+    area_km2: float
+    load: Load = field(default_factory=Load)
+    routes_km: dict[str, float] = field(default_factory=dict)
+
+
+Patches = dict[tuple[str, Morphology], Patch]
+"""The region's come first."""
+
+
+def typed_tables(settings: DimensionFile) -> dict[tuple[str, Morphology], Ground]:
+    tables = {(REGION, kind): getattr(settings, kind.label) for kind in LAND_MORPHOLOGIES}
+    for name, own in settings.areas.items():
+        tables |= {(name, Morphology[label.upper()]): table for label, table in own.items()}
+    return {where: table for where, table in tables.items() if table.model_fields_set}
+
+
+def table_key(area: str, kind: Morphology) -> str:
+    return kind.label if area == REGION else f"areas.{area}.{kind.label}"
+
+
+def typed_patches(settings: DimensionFile, place: str) -> Patches:
+    """The region's ground of a morphology is either typed in or the sum of its areas'."""
+    if REGION in settings.areas:
+        raise InputError.at(
+            f"{place}areas.{REGION}", "that name is the region's", "Rename the area"
+        )
+    tables = typed_tables(settings)
+    if not tables:
+        remedy = "Give a table such as [urban] with area_km2, or measure a run or a project"
+        raise InputError.at(f"{place}measure", "there is no ground to count", remedy)
+    patches = {}
+    for (area, kind), table in tables.items():
+        key = place + table_key(area, kind)
+        if table.area_km2 is None:
+            raise InputError.at(f"{key}.area_km2", "it is missing", "Give the area, or set measure")
+        if area != REGION and (REGION, kind) in tables:
+            cause = f"[{kind.label}] gives the region's ground too"
+            raise InputError.at(key, cause, "Keep one: the region is the sum of its areas")
+        routes_km = {name: km for name in ROUTES if (km := getattr(table, name)) is not None}
+        patches[area, kind] = Patch(table.area_km2, _load(table), routes_km)
+    region: Patches = {}
+    for kind in LAND_MORPHOLOGIES:
+        if parts := [patch for (_, own), patch in patches.items() if own == kind]:
+            region[REGION, kind] = _total(parts, f"{place}areas", kind)
+    return region | patches
+
+
+def with_typed_loads(patches: Patches, settings: DimensionFile, place: str) -> Patches:
+    """A load typed in for the region replaces the measured one."""
+    patches = dict(patches)
+    for (area, kind), table in typed_tables(settings).items():
+        if area != REGION or table.model_fields_set & {"area_km2", *ROUTES}:
+            cause = "measure gives the ground already"
+            raise InputError.at(place + table_key(area, kind), cause, "Keep one of them")
+        patches |= shared_out(patches, kind, _load(table))
+    return patches
+
+
+def shared_out(patches: Patches, kind: Morphology, load: Load) -> Patches:
+    """The region's load, shared among the areas by their people, or else by their ground."""
+    whole = patches[REGION, kind]
+
+    def share(area: str, patch: Patch) -> float:
+        if area == REGION:
+            return 1.0
+        if whole.load.people:
+            return (patch.load.people or 0.0) / whole.load.people
+        return patch.area_km2 / whole.area_km2 if whole.area_km2 else 0.0
+
+    return {
+        (area, own): replace(patch, load=_scaled(load, share(area, patch)))
+        for (area, own), patch in patches.items()
+        if own == kind
+    }
+
+
+def measured_patches(path: Path, in_erlangs: bool, notes: Notes) -> Patches:
+    if (path / "run.json").is_file():
+        return _of_run(path, in_erlangs, notes)
+    if not (path.is_file() or (path / "project.toml").is_file()):
+        cause = "it is neither a finished run's folder nor a project file"
+        raise InputError.at(path, cause, "Correct the path in measure")
+    from covengine.dimensioning.measure import measure_project
+
+    return survey_patches(*measure_project(path, notes))
+
+
+def survey_patches(survey: Survey, sums: Sums | None) -> Patches:
+    erlang = None if sums is None else _erlang_ashore(sums, len(survey.names))
+
+    def at(values: np.ndarray | None, zone: int, kind: Morphology) -> float | None:
+        return None if values is None else round(float(values[zone, kind]), 6)
+
+    return {
+        (name, kind): Patch(
+            at(survey.area_km2, zone, kind) or 0.0,
+            Load(
+                people=at(survey.people, zone, kind),
+                traffic_erl=at(erlang, zone, kind),
+                demand_mbps=at(survey.demand_mbps, zone, kind),
+            ),
+            {r: km for r in ROUTES if (km := at(getattr(survey, r), zone, kind)) is not None},
+        )
+        for zone, name in enumerate(survey.names)
+        for kind in LAND_MORPHOLOGIES
+    }
+
+
+def _erlang_ashore(sums: Sums, zones: int) -> np.ndarray | None:
+    """A zone's land shares the traffic on its water."""
+    if (erlang := sums.of_ground("erlang", zones)) is None:
+        return None
+    land = erlang[:, : len(LAND_MORPHOLOGIES)]
+    total = land.sum(axis=1, keepdims=True).clip(1e-300)
+    return land + erlang[:, Morphology.WATER, None] * (land / total)
+
+
+def _of_run(folder: Path, in_erlangs: bool, notes: Notes) -> Patches:
+    path, patches = folder / "reference_network.csv", {}
+    try:
+        record = json.loads((folder / "run.json").read_text(encoding="utf-8"))
+        traffic = record["settings"].get("traffic") or {}
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            rows = list(csv.DictReader(file))
+        for row in rows:
+            loads = [float(row[k]) if row.get(k) else None for k in ("people", *_AMOUNTS[1:])]
+            patches[row["area"], Morphology[row["morphology"].upper()]] = Patch(
+                float(row["area_km2"]),
+                Load(people=loads[0], traffic_erl=loads[1], demand_mbps=loads[2]),
+                {name: float(row[name]) for name in ROUTES if row.get(name)},
+            )
+        whole = [patches[REGION, kind] for kind in LAND_MORPHOLOGIES]
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        raise InputError.at(path, "it cannot be read as a run's", "Run the project again") from None
+    spoken = traffic.get("erlang") or traffic.get("erlang_per_person")
+    if in_erlangs and spoken and all(patch.load.traffic_erl is None for patch in whole):
+        notes.warn(
+            "The run's tables do not hold the Erlangs of its [traffic], so its people are counted "
+            "as subscribers. To use the Erlangs, measure the project file."
+        )
+    return patches
+
+
+def _load(table: Ground) -> Load:
+    return Load(users=dict(table.users.items()), **{k: getattr(table, k) for k in _AMOUNTS})
+
+
+def _scaled(load: Load, share: float) -> Load:
+    amounts = {k: None if (v := getattr(load, k)) is None else v * share for k in _AMOUNTS}
+    return Load(users={qci: users * share for qci, users in load.users.items()}, **amounts)
+
+
+def _total(parts: list[Patch], place: str, kind: Morphology) -> Patch:
+    loads = [part.load for part in parts]
+    amounts = {
+        name: sum(given)
+        for name in _AMOUNTS
+        if (given := [value for load in loads if (value := getattr(load, name)) is not None])
+    }
+    qcis = {qci for load in loads for qci in load.users}
+    if len(amounts) + bool(qcis) > 1:
+        names = " and ".join([*amounts, *["users"] * bool(qcis)])
+        raise InputError.at(place, f"the {kind.label} load is given as {names}", "Keep to one")
+    users = {qci: sum(load.users.get(qci, 0) for load in loads) for qci in sorted(qcis)}
+    routes = [name for name in ROUTES if any(name in part.routes_km for part in parts)]
+    return Patch(
+        sum(part.area_km2 for part in parts),
+        Load(users=users, **amounts),
+        {name: sum(part.routes_km.get(name, 0) for part in parts) for name in routes},
+    )

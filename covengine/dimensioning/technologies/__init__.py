@@ -1,0 +1,1 @@
+"""What each technology adds: its preset budget, and what a site carries."""
