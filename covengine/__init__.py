@@ -1,6 +1,7 @@
 """Radio coverage maps and base-station counts from terrain, land cover and a site table."""
 
 from covengine.api import link, run
+from covengine.dimensioning.api import dimension, link_budget
 from covengine.dimensioning.erlang import erlang_b
 from covengine.dimensioning.spectrum import spectrum_efficiency, spectrum_requirement
 from covengine.errors import InputError
@@ -13,8 +14,10 @@ __all__ = [
     "ProfileLoss",
     "Result",
     "__version__",
+    "dimension",
     "erlang_b",
     "link",
+    "link_budget",
     "profile_loss",
     "run",
     "spectrum_efficiency",
