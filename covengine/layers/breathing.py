@@ -17,15 +17,14 @@ SETTLED = 0.002
 
 OFFERED, REACHABLE, UPLINK, DOWNLINK = range(4)
 Demands = NDArray[np.float64]
-"""Four rows by cell: Erlangs where it is best, those that it can serve, and their two loads."""
+"""Four rows by cell: Erlangs that it covers or serves, those it serves, and their two loads."""
 
 
 def demands(maps: UmtsMaps, erlang: NDArray[np.floating]) -> Demands:
     """One tile's share. A user disturbs other cells as much as they disturb that user, so the
     uplink's other-cell ratio i is read from the map."""
     sums = np.zeros((4, len(maps.layer.cells)))
-    erlang = erlang.ravel() * maps.reached
-    sums[OFFERED] = np.bincount(maps.cell, erlang, sums.shape[1])
+    erlang = erlang.ravel()
     for service in maps.radio.services.values():
         if not service.traffic_share:
             continue
@@ -33,6 +32,8 @@ def demands(maps: UmtsMaps, erlang: NDArray[np.floating]) -> Demands:
         served = (
             maps.has_pilot & (maps.uplink_margin_db(service) >= 0) & (power <= service.power_share)
         )
+        offered = service.traffic_share * erlang * (maps.covered | served)
+        sums[OFFERED] += np.bincount(maps.cell, offered, sums.shape[1])
         users, cells = service.traffic_share * erlang[served], maps.cell[served]
         uplink = bearer.activity * bearer.uplink_ratio * (1 + maps.co_channel[0][served])
         for row, weight in (

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from covengine.errors import InputError, Notes, suggestion
 from covengine.inputs.quality import QualityTable, read_quality
 from covengine.layers.catalog import KINDS, RasterKind, quality_kind
-from covengine.layers.radio import Radio
+from covengine.layers.radio import Radio, width_mhz
 from covengine.layers.selection import choose_rasters, options_for
 from covengine.network import Cell
 from covengine.physics.radiation import Beams
@@ -100,7 +100,7 @@ def _layer(project: Project, name: str, cells: list[Cell], notes: Notes) -> Laye
         tuple(index),
         Lists.of(owned),
         Radio(cells, technology, options),
-        tuple(choose_rasters(project, name, technology, options)),
+        tuple(choose_rasters(project, name, technology, options, all(map(width_mhz, cells)))),
         read_quality(project.path(table), encoding, notes) if table else None,
         np.full(len(cells), options.uplink_load),
     )
@@ -109,7 +109,7 @@ def _layer(project: Project, name: str, cells: list[Cell], notes: Notes) -> Laye
 def _carriers(cell: Cell) -> list[Carrier]:
     if cell.channels:
         return [Carrier(channel) for channel in dict.fromkeys(cell.channels)]
-    return [Carrier(None, cell.frequency_mhz, cell.bandwidth_mhz or 0.0)]
+    return [Carrier(None, cell.frequency_mhz, width_mhz(cell))]
 
 
 def _refuse_mixed_channels(name: str, cells: list[Cell]) -> None:

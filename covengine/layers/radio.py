@@ -30,6 +30,12 @@ _OVERHEAD = {"lte": 0.28, "nr": 0.14}
 _POWER_SHARE = {"speech": 0.1, "data64": 0.2, "data128": 0.3, "data384": 0.5}
 
 
+def width_mhz(cell: Cell) -> float:
+    """The carrier's width as given, else its technology's; 0 if neither is known."""
+    usual_mhz = ASSUMED_BANDWIDTH_MHZ | {"gsm": GSM_CHANNEL_MHZ, "umts": CHIP_RATE_HZ / 1e6}
+    return cell.bandwidth_mhz or usual_mhz.get(str(cell.technology), 0.0)
+
+
 @dataclass(frozen=True)
 class Service:
     """A UMTS bearer as a layer offers it."""
@@ -149,11 +155,11 @@ class Radio:
     def _blocks(self, cell: Cell) -> tuple[int, int]:
         """How many resource blocks, and their subcarrier spacing in kHz."""
         technology = str(cell.technology)
-        width_mhz, spacing_khz = cell.bandwidth_mhz or ASSUMED_BANDWIDTH_MHZ[technology], 15
+        carrier_mhz, spacing_khz = width_mhz(cell), 15
         if technology == "nr":
-            usual_khz = ofdm.usual_subcarrier_khz(cell.frequency_mhz, width_mhz)
+            usual_khz = ofdm.usual_subcarrier_khz(cell.frequency_mhz, carrier_mhz)
             spacing_khz = self.options.subcarrier_khz or usual_khz
-        return ofdm.resource_blocks(technology, width_mhz, spacing_khz), spacing_khz
+        return ofdm.resource_blocks(technology, carrier_mhz, spacing_khz), spacing_khz
 
     def _occupied_mhz(self, cell: Cell) -> float:
         if cell.technology in ("lte", "nr"):

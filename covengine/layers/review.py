@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from itertools import combinations
 
 from covengine.errors import InputError, Notes
 from covengine.layers.catalog import ALWAYS, KINDS
 from covengine.layers.layer import Layer
-from covengine.layers.radio import ASSUMED_BANDWIDTH_MHZ, ASSUMED_SECTOR_GAIN_DB
+from covengine.layers.radio import ASSUMED_BANDWIDTH_MHZ, ASSUMED_SECTOR_GAIN_DB, width_mhz
 from covengine.layers.selection import keys_read, refuse_idle_keys
+from covengine.physics.spectrum import Carrier, overlap
 from covengine.settings import Project
 
 
@@ -21,6 +23,7 @@ def review_layers(
     }
     for layer in layers:
         _review_noise(layer, read[layer.name], notes)
+        _review_channels(layer, notes)
         _review_uplink(layer, read[layer.name], notes)
         _review_duplex(layer, read[layer.name], notes)
         _review_load(layer, layer.name in carrying, notes)
@@ -34,13 +37,33 @@ def _review_noise(layer: Layer, read: set[str], notes: Notes) -> None:
     if "noise_figure_db" in read:
         noise_dbm = layer.radio.noise_dbm.max()
         notes.understood("layers", f"{layer.name}: receiver noise {noise_dbm:.1f} dBm")
-    assumed_mhz = ASSUMED_BANDWIDTH_MHZ.get(str(layer.technology))
-    bare = sum(cell.bandwidth_mhz is None for cell in layer.cells)
-    if assumed_mhz and bare and ("noise_figure_db" in read or "rsrp" in layer.rasters):
-        notes.warn(
-            f"{bare} cells of layer {layer.name} have no bandwidth_mhz. Their RSRP, noise and "
-            f"throughput are for {assumed_mhz:g} MHz."
-        )
+    overlaps = len(layer.spectrum) > 1 and not layer.cells[0].channels
+    if not (overlaps or "noise_figure_db" in read or "rsrp" in layer.rasters):
+        return
+    for technology, assumed_mhz in ASSUMED_BANDWIDTH_MHZ.items():
+        if bare := sum(c.technology == technology and not c.bandwidth_mhz for c in layer.cells):
+            notes.warn(
+                f"{bare} cells of layer {layer.name} have no bandwidth_mhz. Their RSRP, noise, "
+                f"overlap and throughput are for {assumed_mhz:g} MHz."
+            )
+
+
+def _review_channels(layer: Layer, notes: Notes) -> None:
+    """Channel numbers decide interference, and so can hide an overlap of wide carriers."""
+    wide = {
+        Carrier(None, cell.frequency_mhz, width_mhz(cell)): set(cell.channels)
+        for cell in layer.cells
+        if cell.channels and cell.technology in ("umts", "lte", "nr")
+    }
+    for one, other in combinations(sorted(wide), 2):
+        apart = one.centre_mhz != other.centre_mhz and wide[one].isdisjoint(wide[other])
+        if apart and overlap(one, other):
+            notes.warn(
+                f"The carriers at {one.centre_mhz:g} and {other.centre_mhz:g} MHz of layer "
+                f"{layer.name} overlap, but share no number in channels, and so do not interfere. "
+                "Clear channels to count the overlap."
+            )
+            return
 
 
 def _review_uplink(layer: Layer, read: set[str], notes: Notes) -> None:

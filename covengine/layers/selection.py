@@ -32,13 +32,14 @@ def place_of(project: Project, layer: str, key: str) -> str:
 
 
 def choose_rasters(
-    project: Project, layer: str, technology: str | None, options: Maps
+    project: Project, layer: str, technology: str | None, options: Maps, has_widths: bool
 ) -> list[str]:
     """A raster that `[maps]` names goes to the layers whose technology has it."""
     suits = [n for n, k in KINDS.items() if not k.technologies or technology in k.technologies]
     if options.rasters == "all":
-        told = technology or (options.terminal_power_dbm and options.station_sensitivity_dbm)
-        lacking = {"quality", *(() if told else ("uplink_margin", "zones"))}
+        lacking = {"quality"} if has_widths else {"quality", "sinr"}
+        if not technology and None in (options.terminal_power_dbm, options.station_sensitivity_dbm):
+            lacking |= {"uplink_margin", "zones"}
         named: Sequence[str] = [name for name in suits if name not in lacking]
     else:
         named = USUAL[technology] if options.rasters is None else options.rasters

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -29,9 +30,10 @@ def cell_columns(sums: Sums, cells: Sequence[Cell], spread: Spread) -> dict[int,
     """By server id."""
     count = max((cell.server_id for cell in cells), default=0) + 1
     rows: dict[int, dict[str, float]] = {cell.server_id: {} for cell in cells}
+    carrying = _carrying(cells)
     for column, technologies in _TECHNOLOGIES.items():
         values = {name: t.dense(count, 1)[:, 0] for name, t in sums.by_layer(column).items()}
-        for cell in cells:
+        for cell in carrying if technologies else cells:
             if cell.layer in values and (technologies is None or cell.technology in technologies):
                 rows[cell.server_id][column] = float(values[cell.layer][cell.server_id])
     for row in rows.values():
@@ -53,8 +55,27 @@ def warn_of_unknown_carriers(cells: Sequence[Cell], spread: Spread, notes: Notes
         )
 
 
+def warn_of_mixed_layers(cells: Sequence[Cell], spread: Spread, notes: Notes) -> None:
+    offered = CIRCUIT_SWITCHED * spread.has_erlang + PACKET_SWITCHED * spread.has_mbps
+    if idle := _mixed_layers(cells) & {c.layer for c in cells if c.technology in offered}:
+        notes.warn(
+            "Layers that mix technologies carry no traffic, and get no load or blocking: "
+            f"{listing(sorted(idle))}. Give each technology a layer of its own."
+        )
+
+
+def _mixed_layers(cells: Sequence[Cell]) -> set[str]:
+    counts = Counter(layer for layer, _ in {(cell.layer, cell.technology) for cell in cells})
+    return {layer for layer, count in counts.items() if count > 1}
+
+
+def _carrying(cells: Sequence[Cell]) -> list[Cell]:
+    mixed = _mixed_layers(cells)
+    return [cell for cell in cells if cell.layer not in mixed]
+
+
 def _gsm_cells(cells: Sequence[Cell], spread: Spread) -> list[Cell]:
-    return [cell for cell in cells if cell.technology == "gsm"] if spread.has_erlang else []
+    return [c for c in _carrying(cells) if c.technology == "gsm"] if spread.has_erlang else []
 
 
 def _carriers(cell: Cell, spread: Spread) -> int | None:

@@ -12,7 +12,11 @@ from covengine.errors import Notes
 from covengine.network import Cell
 from covengine.scene.grid import Grid
 from covengine.statistics.area_columns import area_columns, extended_survey
-from covengine.statistics.cell_columns import cell_columns, warn_of_unknown_carriers
+from covengine.statistics.cell_columns import (
+    cell_columns,
+    warn_of_mixed_layers,
+    warn_of_unknown_carriers,
+)
 from covengine.statistics.spread import Spread
 from covengine.statistics.tables import Site, Tables, build_tables
 from covengine.statistics.tally import Sums, by_server, by_zone, columns_of, tally_layer
@@ -40,6 +44,7 @@ class Census:
 
             self.routes = place_lines(lines, zones, notes)
         if spread:
+            warn_of_mixed_layers(cells, spread, notes)
             warn_of_unknown_carriers(cells, spread, notes)
 
     def tile(self, tile: Grid, morphology: np.ndarray, valid: np.ndarray) -> TileCensus:
