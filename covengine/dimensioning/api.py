@@ -72,9 +72,11 @@ def dimension_table(
             return network_rows(settings, ground.typed_patches(settings, place), place, notes)
         path = folder / Path(settings.measure).expanduser()
         if path not in measured:
-            in_erlangs = TECHNOLOGIES[settings.preset].unit == "traffic_erl"
-            measured[path] = ground.measured_patches(path, in_erlangs, notes)
-        patches = ground.with_typed_loads(measured[path], settings, place)
+            measured[path] = ground.measured_patches(path, notes)
+        patches, traffic = measured[path]
+        if TECHNOLOGIES[settings.preset].unit == "traffic_erl":
+            patches = ground.with_erlangs(patches, traffic, f"{path}, key traffic.erlang")
+        patches = ground.with_typed_loads(patches, settings, place)
         return network_rows(settings, patches, place, notes)
 
     if sweep is None:

@@ -9,7 +9,7 @@ from covengine.dimensioning.budget.cell import warn_of_ranges
 from covengine.dimensioning.budget.keys import Keys, flat
 from covengine.dimensioning.columns import measured_columns, route_columns
 from covengine.dimensioning.demand import Demand
-from covengine.dimensioning.ground import shared_out, survey_patches
+from covengine.dimensioning.ground import check_erlangs, shared_out, survey_patches, with_erlangs
 from covengine.dimensioning.lte import Reach
 from covengine.dimensioning.network import check_load
 from covengine.dimensioning.technologies.base import Load, Technology
@@ -18,8 +18,8 @@ from covengine.dimensioning.terrain import TerrainRadius
 from covengine.errors import InputError, Notes
 from covengine.physics.clutter import LAND_MORPHOLOGIES, Morphology
 from covengine.settings import Project
+from covengine.settings.traffic import Traffic
 from covengine.statistics.tables import Row, Survey, percent
-from covengine.statistics.tally import Sums
 
 _OF_ANY_PRESET = ("preset", "budget", "capacity", "terrain", "demand")
 _LOADS = ("subscribers", "demand_mbps")
@@ -31,6 +31,8 @@ class PresetPlan:
     demand: Demand
     technologies: dict[Morphology, Technology]
     subscribers: dict[Morphology, float]
+    traffic: Traffic
+    """Empty for a preset that counts no Erlangs."""
 
 
 def plan_by_preset(project: Project, demand: Demand, notes: Notes) -> PresetPlan:
@@ -60,13 +62,16 @@ def plan_by_preset(project: Project, demand: Demand, notes: Notes) -> PresetPlan
     for keys in (budget, capacity):
         keys.refuse_unread(settings.preset)
     warn_of_ranges((plan.cell for plan in technologies.values()), notes)
-    return PresetPlan(designs, demand, technologies, subscribers)
+    traffic = project.settings.traffic if plan.unit == "traffic_erl" else Traffic()
+    check_erlangs(traffic, bool(_expected_load(project).people), project.place("traffic.erlang"))
+    return PresetPlan(designs, demand, technologies, subscribers, traffic)
 
 
 def preset_rows(
-    plan: PresetPlan, survey: Survey, sums: Sums | None, radii: Mapping[Morphology, TerrainRadius]
+    plan: PresetPlan, survey: Survey, radii: Mapping[Morphology, TerrainRadius]
 ) -> list[Row]:
-    patches, zones = survey_patches(survey, sums), {name: i for i, name in enumerate(survey.names)}
+    patches, zones = survey_patches(survey), {name: i for i, name in enumerate(survey.names)}
+    patches = with_erlangs(patches, plan.traffic, "traffic.erlang")
     for kind, subscribers in plan.subscribers.items():
         patches |= shared_out(patches, kind, Load(subscribers=subscribers))
     demands = {

@@ -13,12 +13,12 @@ from covengine.errors import InputError, Notes
 from covengine.inputs.areas import REGION
 from covengine.physics.clutter import LAND_MORPHOLOGIES, Morphology
 from covengine.settings.dimension import DimensionFile, Ground
+from covengine.settings.traffic import Traffic
 
 if TYPE_CHECKING:
     import numpy as np
 
     from covengine.statistics.tables import Survey
-    from covengine.statistics.tally import Sums
 
 _AMOUNTS = ("subscribers", "traffic_erl", "demand_mbps")
 ROUTES = ("road_km", "railway_km")
@@ -104,20 +104,19 @@ def shared_out(patches: Patches, kind: Morphology, load: Load) -> Patches:
     }
 
 
-def measured_patches(path: Path, in_erlangs: bool, notes: Notes) -> Patches:
+def measured_patches(path: Path, notes: Notes) -> tuple[Patches, Traffic]:
     if (path / "run.json").is_file():
-        return _of_run(path, in_erlangs, notes)
+        return _of_run(path)
     if not (path.is_file() or (path / "project.toml").is_file()):
         cause = "it is neither a finished run's folder nor a project file"
         raise InputError.at(path, cause, "Correct the path in measure")
     from covengine.dimensioning.measure import measure_project
 
-    return survey_patches(*measure_project(path, notes))
+    survey, traffic = measure_project(path, notes)
+    return survey_patches(survey), traffic
 
 
-def survey_patches(survey: Survey, sums: Sums | None) -> Patches:
-    erlang = None if sums is None else _erlang_ashore(sums, len(survey.names))
-
+def survey_patches(survey: Survey) -> Patches:
     def at(values: np.ndarray | None, zone: int, kind: Morphology) -> float | None:
         return None if values is None else round(float(values[zone, kind]), 6)
 
@@ -126,7 +125,6 @@ def survey_patches(survey: Survey, sums: Sums | None) -> Patches:
             at(survey.area_km2, zone, kind) or 0.0,
             Load(
                 people=at(survey.people, zone, kind),
-                traffic_erl=at(erlang, zone, kind),
                 demand_mbps=at(survey.demand_mbps, zone, kind),
             ),
             {r: km for r in ROUTES if (km := at(getattr(survey, r), zone, kind)) is not None},
@@ -136,39 +134,47 @@ def survey_patches(survey: Survey, sums: Sums | None) -> Patches:
     }
 
 
-def _erlang_ashore(sums: Sums, zones: int) -> np.ndarray | None:
-    """A zone's land shares the traffic on its water."""
-    if (erlang := sums.of_ground("erlang", zones)) is None:
-        return None
-    land = erlang[:, : len(LAND_MORPHOLOGIES)]
-    total = land.sum(axis=1, keepdims=True).clip(1e-300)
-    return land + erlang[:, Morphology.WATER, None] * (land / total)
+def with_erlangs(patches: Patches, traffic: Traffic, place: str) -> Patches:
+    """The Erlangs of `[traffic]` lie where the people do."""
+    each = traffic.erlang_per_person
+    if traffic.erlang:
+        people = sum(p.load.people or 0 for (area, _), p in patches.items() if area == REGION)
+        check_erlangs(traffic, bool(people), place)
+        each = traffic.erlang / people
+    if not each:
+        return patches
+    return {
+        where: replace(patch, load=replace(patch.load, traffic_erl=(patch.load.people or 0) * each))
+        for where, patch in patches.items()
+    }
 
 
-def _of_run(folder: Path, in_erlangs: bool, notes: Notes) -> Patches:
+def check_erlangs(traffic: Traffic, has_people: bool, place: str) -> None:
+    if traffic.erlang and not has_people:
+        cause = "a site count shares it out by people, and there are none"
+        raise InputError.at(place, cause, "Give traffic.population or inputs.population too")
+
+
+def _of_run(folder: Path) -> tuple[Patches, Traffic]:
     path, patches = folder / "reference_network.csv", {}
     try:
         record = json.loads((folder / "run.json").read_text(encoding="utf-8"))
-        traffic = record["settings"].get("traffic") or {}
+        traffic = Traffic.model_validate(record["settings"].get("traffic") or {})
         with path.open(encoding="utf-8-sig", newline="") as file:
             rows = list(csv.DictReader(file))
         for row in rows:
-            loads = [float(row[k]) if row.get(k) else None for k in ("people", *_AMOUNTS[1:])]
+            people, mbps = (
+                float(row[k]) if row.get(k) else None for k in ("people", "demand_mbps")
+            )
             patches[row["area"], Morphology[row["morphology"].upper()]] = Patch(
                 float(row["area_km2"]),
-                Load(people=loads[0], traffic_erl=loads[1], demand_mbps=loads[2]),
+                Load(people=people, demand_mbps=mbps),
                 {name: float(row[name]) for name in ROUTES if row.get(name)},
             )
-        whole = [patches[REGION, kind] for kind in LAND_MORPHOLOGIES]
+        region = {(REGION, kind): patches[REGION, kind] for kind in LAND_MORPHOLOGIES}
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         raise InputError.at(path, "it cannot be read as a run's", "Run the project again") from None
-    spoken = traffic.get("erlang") or traffic.get("erlang_per_person")
-    if in_erlangs and spoken and all(patch.load.traffic_erl is None for patch in whole):
-        notes.warn(
-            "The run's tables do not hold the Erlangs of its [traffic], so its people are counted "
-            "as subscribers. To use the Erlangs, measure the project file."
-        )
-    return patches
+    return region | patches, traffic
 
 
 def _load(table: Ground) -> Load:

@@ -13,6 +13,7 @@ from covengine.inputs.project_file import load_project
 from covengine.inputs.sites import read_cells
 from covengine.pathloss.masts import group_cells, reaches
 from covengine.scene.scene import open_scene
+from covengine.settings.traffic import Traffic
 from covengine.statistics.census import Census
 from covengine.statistics.spread import open_spread
 from covengine.statistics.tables import Survey
@@ -22,7 +23,7 @@ from covengine.statistics.zones import Zones
 _TILE_SIDE = 512
 
 
-def measure_project(path: Path, notes: Notes) -> tuple[Survey, Sums]:
+def measure_project(path: Path, notes: Notes) -> tuple[Survey, Traffic]:
     """The sites only set the map's extent, as they do in a run."""
     project = load_project(path)
     cells, features = read_cells(project, notes), read_features(project, notes)
@@ -34,4 +35,4 @@ def measure_project(path: Path, notes: Notes) -> tuple[Survey, Sums]:
     for tile in scene.grid.tiles(_TILE_SIDE):
         height_m, clutter = scene.ground(tile)
         sums += census.tile(tile, morphologies(scene).take(clutter), ~np.isnan(height_m)).finish()
-    return census.tables(sums, (), notes).survey, sums
+    return census.tables(sums, (), notes).survey, project.settings.traffic

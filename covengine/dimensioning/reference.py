@@ -16,7 +16,6 @@ from covengine.inputs.areas import Area, listing
 from covengine.physics.clutter import LAND_MORPHOLOGIES, Morphology
 from covengine.settings import Project
 from covengine.statistics.tables import Row, Survey, km2, percent
-from covengine.statistics.tally import Sums
 
 _PLAUSIBLE_RADIUS_KM = (0.02, 100.0)
 
@@ -68,11 +67,10 @@ def reference_rows(
     survey: Survey,
     notes: Notes,
     radii: Mapping[Morphology, TerrainRadius] | None = None,
-    sums: Sums | None = None,
 ) -> list[Row]:
     """A row for each zone and land morphology. The region is counted from its own totals."""
     if isinstance(plan, PresetPlan):
-        rows = preset_rows(plan, survey, sums, radii or {})
+        rows = preset_rows(plan, survey, radii or {})
     else:
         rows = _lte_rows(plan, survey, radii or {})
     groundless = [

@@ -26,8 +26,7 @@ def write_tables(study: Study, totals: Totals, loads: CellColumns, folder: Path)
     )
     write_csv(folder / "areas.csv", tables.areas)
     radii = measure_radii(plan.designs, study.path_loss, study.census.zones, tables.survey, notes)
-    rows = reference_rows(plan, tables.survey, notes, radii, totals.sums)
-    write_csv(folder / "reference_network.csv", rows)
+    write_csv(folder / "reference_network.csv", reference_rows(plan, tables.survey, notes, radii))
 
 
 def _sites(study: Study) -> list[Site]:

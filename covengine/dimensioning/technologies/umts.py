@@ -13,9 +13,9 @@ from covengine.dimensioning.technologies.base import Details, Technology
 from covengine.physics.wcdma import Bearer, noise_rise_db, usual_orthogonality
 
 _PRESETS = {
-    "umts-speech": ("speech", 33.0, 0.0),
-    "umts-64": ("data64", 36.0, 0.0),
-    "umts-128": ("data128", 39.0, 2.0),
+    "umts-speech": ("speech", 42.2, 0.0),
+    "umts-64": ("data64", 42.2, 0.0),
+    "umts-128": ("data128", 42.2, 2.0),
     "umts-384": ("data384", 42.2, 2.0),
     "umts-pilot": ("speech", 33.0, 0.0),
     "umts-hsdpa": ("data384", 42.0, 2.0),
