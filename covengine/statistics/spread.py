@@ -205,7 +205,9 @@ def _refuse_idle(project: Project, scene: Scene, cells: Sequence[Cell] | None) -
     no_erlang = not (traffic.erlang or traffic.erlang_per_person)
     refuse("traffic.gsm_carriers", no_erlang, "without erlang or erlang_per_person")
     if cells is not None:
+        preset = str(project.settings.reference_network.preset)
         no_speech = not any(cell.technology in CIRCUIT_SWITCHED for cell in cells)
+        no_speech &= not preset.startswith(CIRCUIT_SWITCHED)
         for key in ("traffic.erlang", "traffic.erlang_per_person"):
             remedy = "Give the cells a technology, or remove this key"
             refuse(key, no_speech, "without GSM or UMTS cells", remedy)
