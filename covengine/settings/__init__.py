@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from pydantic import Field
 
 from covengine.settings.base import Table
+from covengine.settings.columns import Columns
 from covengine.settings.inputs import Inputs
 from covengine.settings.maps import Maps
 from covengine.settings.radio import Coverage, Propagation, Receiver
 from covengine.settings.reference import ReferenceNetwork
-from covengine.settings.scene import ClassSettings, GridSettings
+from covengine.settings.scene import (
+    BuildingSettings,
+    ClassSettings,
+    GridSettings,
+    LandUseSettings,
+    Rasters,
+)
 from covengine.settings.traffic import Traffic
 
 
@@ -20,8 +28,12 @@ class Settings(Table):
     """The whole project file."""
 
     inputs: Inputs
-    defaults: dict[str, float | str | list[int]] = Field(default_factory=dict)
+    columns: Columns = Field(default_factory=dict)
+    defaults: dict[str, float | str | list[float]] = Field(default_factory=dict)
     grid: GridSettings = Field(default_factory=GridSettings)
+    rasters: Rasters = Field(default_factory=Rasters)
+    land_use: LandUseSettings | None = None
+    buildings: BuildingSettings | None = None
     classes: dict[str, ClassSettings] = Field(default_factory=dict)
     propagation: Propagation = Field(default_factory=Propagation)
     receiver: Receiver = Field(default_factory=Receiver)
@@ -40,6 +52,10 @@ class Project:
     folder: Path
     name: str = "project"
     """What messages call it: the file's name, where there is one."""
+    sites_table: Any = field(default=None, compare=False, repr=False)
+    """The `inputs.tables.Table` of a data frame that was given as `inputs.sites`."""
+    sites_sha256: str | None = None
+    """That table's checksum."""
 
     def path(self, relative: str) -> Path:
         return self.folder / Path(relative.replace("\\", "/")).expanduser()
