@@ -1,16 +1,14 @@
-"""Finding a project's antenna files, and reading each of them once."""
+"""From what a file says to a pattern: its tilt, its shape, and what to tell the user."""
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from covengine.errors import InputError, Notes
-from covengine.inputs.antennas_msi import PatternFile, read_msi
-from covengine.inputs.text import missing_file_remedy
+from covengine.errors import Notes
+from covengine.inputs.antennas.source import PatternFile
 from covengine.physics.antenna import DEPRESSION_DEG, OFF_AXIS_DEG, MeasuredPattern
 
 _OMNI_RIPPLE_DB = 6.0
@@ -27,41 +25,14 @@ class AntennaFile:
     """The electrical tilt that the pattern already holds."""
     frequency_mhz: float | None
     directional: bool
+    parts: tuple[Path, ...]
+    """The file, and any companion that was read with it."""
 
 
-class AntennaFiles:
-    """The antenna files that a site table names. Paths start from each of `folders` in turn."""
-
-    def __init__(self, folders: list[Path], mirror: bool, notes: Notes) -> None:
-        self._folders, self._mirror, self._notes = folders, mirror, notes
-        self._paths: dict[str, Path] = {}
-        self._files: dict[Path, AntennaFile | str] = {}
-
-    def get(self, name: str) -> AntennaFile:
-        if name not in self._paths:
-            self._paths[name] = self._find(name)
-        path = self._paths[name]
-        if path not in self._files:
-            try:
-                self._files[path] = read_antenna(path, self._notes, mirror=self._mirror)
-            except InputError as error:
-                self._files[path] = str(error)
-        found = self._files[path]
-        if isinstance(found, str):
-            raise InputError(found)
-        return found
-
-    def _find(self, name: str) -> Path:
-        relative = os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (it never raises)
-        paths = [folder / relative for folder in self._folders]
-        return next(filter(os.path.exists, paths), paths[0]).resolve()
-
-
-def read_antenna(path: Path, notes: Notes, *, mirror: bool = False) -> AntennaFile:
-    """Read a pattern file. `mirror` is for one whose horizontal angles run anticlockwise."""
-    if not os.path.exists(path):  # noqa: PTH110 (it never raises)
-        raise InputError.at(path, "there is no such antenna file", missing_file_remedy(path))
-    source = read_msi(path)
+def to_antenna(
+    name: str, parts: tuple[Path, ...], source: PatternFile, mirror: bool, notes: Notes
+) -> AntennaFile:
+    """`name` is what messages call it."""
     angle_deg, loss_db = source.horizontal
     pattern = MeasuredPattern.from_cuts(
         source.name,
@@ -70,13 +41,16 @@ def read_antenna(path: Path, notes: Notes, *, mirror: bool = False) -> AntennaFi
         source.gain_dbi,
     )
     antenna = AntennaFile(
-        path,
+        parts[0],
         pattern,
-        _own_tilt_deg(path.name, source, pattern, notes),
+        _own_tilt_deg(name, source, pattern, notes),
         source.frequency_mhz,
         directional=bool(pattern.horizontal_db.max() > _OMNI_RIPPLE_DB),
+        parts=parts,
     )
-    _report(antenna, source.readings + (["mirrored left to right"] if mirror else []), notes)
+    for warning in source.warnings:
+        notes.warn(f"{name}: {warning}")
+    _report(name, antenna, source.readings + (["mirrored left to right"] if mirror else []), notes)
     return antenna
 
 
@@ -100,8 +74,8 @@ def _own_tilt_deg(name: str, source: PatternFile, pattern: MeasuredPattern, note
     return beam_deg
 
 
-def _report(antenna: AntennaFile, readings: list[str], notes: Notes) -> None:
-    pattern, name = antenna.pattern, antenna.path.name
+def _report(name: str, antenna: AntennaFile, readings: list[str], notes: Notes) -> None:
+    pattern = antenna.pattern
     gain = "no gain" if pattern.gain_dbi is None else f"{pattern.gain_dbi:.2f} dBi"
     shape = "directional" if antenna.directional else "omnidirectional"
     facts = [gain, shape, f"{antenna.tilt_deg:g}° of electrical tilt in the pattern", *readings]
