@@ -18,6 +18,7 @@ from covengine.settings import Project, Settings
 
 Model = TypeVar("Model", bound=BaseModel)
 
+MOST_PROJECT_BYTES = 4 * 2**20
 _KEY_PART = re.compile(r"([^.\[\]]+)(?:\[(\d+)\])?")
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
 _BACKSLASH_PATH = re.compile(r'^[^#\n]*"[^"\n]*(?<!\\)\\[^\\"uU][^"\n]*"', re.MULTILINE)
@@ -44,7 +45,7 @@ def load_project(source: str | os.PathLike[str] | Mapping[str, Any] | Project) -
     if isinstance(source, Project):
         return source
     if isinstance(source, Mapping):
-        return Project(_checked(Settings, _plain(source), "project"), Path.cwd())
+        return _from_mapping(source)
     if not isinstance(source, str | os.PathLike):
         raise InputError.at(
             "project",
@@ -55,6 +56,19 @@ def load_project(source: str | os.PathLike[str] | Mapping[str, Any] | Project) -
     if os.path.isdir(path):  # noqa: PTH112 (it never raises)
         path /= "project.toml"
     return Project(_checked(Settings, _read_toml(path), path.name), path.parent, path.name)
+
+
+def _from_mapping(source: Mapping[str, Any]) -> Project:
+    """A data frame of sites is copied as text, and the settings hold only a label for it."""
+    inputs = source.get("inputs")
+    if not isinstance(inputs, Mapping) or not hasattr(inputs.get("sites"), "iterrows"):
+        return Project(_checked(Settings, _plain(source), "project"), Path.cwd())
+    from covengine.inputs.point_tables import from_frame
+
+    table = from_frame(inputs["sites"])
+    tables = _plain({**source, "inputs": {**inputs, "sites": f"<{table.name}>"}})
+    settings = _checked(Settings, tables, "project")
+    return Project(settings, Path.cwd(), sites_table=table, sites_sha256=table.checksum())
 
 
 def load_tables(
@@ -133,11 +147,14 @@ def _plain(value: Any) -> Any:
 
 def _read_toml(path: Path) -> dict[str, Any]:
     # Bytes that are not UTF-8 do no harm in a comment, so they are looked for after parsing.
-    text = read_text(path, errors="replace")
+    text = read_text(path, errors="replace", most_bytes=MOST_PROJECT_BYTES)
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise _syntax_error(path.name, text, str(error)) from None
+    except (RecursionError, ValueError):
+        cause = "a value is nested too deeply or has too many digits"
+        raise InputError.at(path.name, cause, "Check that it is the right file") from None
     if "\ufffd" in repr(tables):
         read_text(path, remedy="Save the file as UTF-8")
     # "data\new.csv" is valid TOML, but holds a line break instead of the folder mark.

@@ -3,26 +3,51 @@
 from __future__ import annotations
 
 import csv
+import hashlib
 import io
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
+from numbers import Real
 from pathlib import Path
 from typing import NamedTuple
 
 from covengine.errors import InputError
-from covengine.inputs.text import composed, plain_letters, read_text
+from covengine.inputs.text import (
+    WORKBOOK_MARKS,
+    composed,
+    decode,
+    plain_letters,
+    read_bytes,
+    visible,
+)
 
+MOST_ROWS = 2_000_000
+MOST_COLUMNS = 1_000
 _SEPARATORS = "\t;,|"
 _SAMPLE_ROWS = 40
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[ \t;,]*\n', re.IGNORECASE)
 _NUMERIC = re.compile(r"[-+−]?[\d.,]*\d")
+_PLAIN = re.compile(r"-?[0-9]{1,15}(?:\.(?:[0-9]{1,2}|[0-9]{4,}))?")
 _DECIMAL = re.compile(r"[-+−]?\d+([.,])\d+")
 _EITHER_MARK = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,\s'’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+
+
+class _Typed(str):
+    """The text of a value that its file holds as a number, so that its point is a decimal one."""
+
+    __slots__ = ()
+
+
+def as_text(value: object) -> str:
+    """A value of a workbook, a GIS layer or a data frame, as a table holds it."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return _Typed(str(value).removesuffix(".0")) if value == value else ""
+    return "" if value is None else composed(visible(str(value))).strip()
 
 
 class Row(NamedTuple):
@@ -41,6 +66,17 @@ class Table:
     rows: list[Row]
     warnings: list[str] = field(default_factory=list)
     """Lines that were skipped or completed, for the caller to pass on to the user."""
+    counted_in: str = "line"
+    """What messages call the place of a row: a line, a row or a feature."""
+    crs: str | None = None
+    """Of a GIS layer's points."""
+    zero_may_be_empty: bool = False
+    """MapInfo writes 0 for a missing number."""
+    _numeric: list[int] | None = None
+
+    def checksum(self) -> str:
+        content = self.header, [row.values for row in self.rows], self.crs
+        return hashlib.sha256(ascii(content).encode()).hexdigest()
 
     def number(self, text: str) -> float:
         """A finite number, with a decimal point or comma. The ValueError's text is the cause.
@@ -48,6 +84,8 @@ class Table:
         Whether "1,960" holds a decimal mark or a thousands mark is told by the table's other
         numbers.
         """
+        if _PLAIN.fullmatch(text) or (isinstance(text, _Typed) and "inf" not in text):
+            return float(text)
         plain = plain_letters(text).strip().replace("−", "-").replace("–", "-")
         if either := _EITHER_MARK.fullmatch(plain):
             if not self._is_decimal_mark(either[1], text):
@@ -63,9 +101,8 @@ class Table:
         return value
 
     def only(self, columns: list[int]) -> Table:
-        """Some of the columns, by position, so that the others have no say in `number`."""
-        rows = [Row(row.line, [row.values[index] for index in columns]) for row in self.rows]
-        return Table(self.name, [self.header[index] for index in columns], rows)
+        """The table, with only these columns, by position, having a say in `number`."""
+        return replace(self, _numeric=columns)
 
     def _is_decimal_mark(self, mark: str, text: str) -> bool:
         points, commas = self._decimal_marks.count("."), self._decimal_marks.count(",")
@@ -78,19 +115,40 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> str:
         """The marks that some value of the table uses in a way that can only be decimal."""
-        values = {value for row in self.rows for value in row.values}
+        columns = range(len(self.header)) if self._numeric is None else self._numeric
+        texts = (row.values[index] for row in self.rows for index in columns)
+        values = {text for text in texts if not isinstance(text, _Typed)}
         decimals = filter(None, map(_DECIMAL.fullmatch, values))
         return "".join({found[1] for found in decimals if not _EITHER_MARK.fullmatch(found[0])})
 
 
-def read_table(path: Path, *, encoding: str | None = None) -> Table:
-    """Read a CSV file with any usual separator. Titles, comments and blank rows are skipped."""
-    text = composed(read_text(path, encoding=encoding))
+def read_table(path: Path, *, encoding: str | None = None, sheet: str | None = None) -> Table:
+    """Read a CSV file with any usual separator, or an Excel sheet.
+
+    Titles, comments and blank rows are skipped.
+    """
+    data = read_bytes(path)
+    if data.startswith(WORKBOOK_MARKS):
+        from covengine.inputs.workbooks import read_workbook
+
+        return read_workbook(path.name, data, sheet)
+    if sheet is not None:
+        cause = f"a text file has no sheet or layer '{sheet}'"
+        raise InputError.at(path.name, cause, "Remove the key that names it")
+    text = composed(decode(path, data, encoding))
+    check_size(path.name, text.count("\n") - 1, 0)
     if declared := _SEPARATOR_LINE.match(text):
         separator, text = declared[1], "\n" + text[declared.end() :]
     else:
         separator = max(_SEPARATORS, key=lambda candidate: _fit(path.name, text, candidate))
-    return _table(path.name, list(_split(path.name, text, separator)))
+    return table_from_rows(path.name, list(_split(path.name, text, separator)))
+
+
+def check_size(name: str, rows: int, columns: int) -> None:
+    for count, most, what in ((rows, MOST_ROWS, "rows"), (columns, MOST_COLUMNS, "columns")):
+        if count > most:
+            cause = f"it has more than the limit of {most:,} {what}"
+            raise InputError.at(name, cause, "Keep only those that the study needs")
 
 
 def _split(name: str, text: str, separator: str) -> Iterator[Row]:
@@ -100,7 +158,7 @@ def _split(name: str, text: str, separator: str) -> Iterator[Row]:
     unclosed = "a quotation mark is never closed", "Close it or remove it"
     try:
         for fields in reader:
-            values = [value.strip() for value in fields]
+            values = list(map(str.strip, fields))
             if values == ["\0"]:
                 return
             if values and (
@@ -147,12 +205,13 @@ def _header_index(rows: list[Row]) -> int:
     return next(index for index, count in enumerate(filled) if 2 * count > max(filled))
 
 
-def _table(name: str, rows: list[Row]) -> Table:
+def table_from_rows(name: str, rows: list[Row]) -> Table:
     """A table from its non-blank rows, whatever kind of file they came from."""
     if not rows:
         raise InputError.at(name, "the file is empty", "Give it a header and at least one row")
     start = _header_index(rows)
     header = rows[start].values
+    check_size(name, len(rows) - start - 1, len(header))
     body = [row for row in rows[start + 1 :] if row.values != header]
     table = Table(name, header, body)
     if start:
@@ -187,7 +246,7 @@ def _square(table: Table) -> None:
             row.values[:] = (row.values + [""] * width)[:width]
 
 
-def name_lines(lines: list[int], limit: int = 12) -> str:
+def name_lines(lines: list[int], limit: int = 12, word: str = "line") -> str:
     """Line numbers for a message, such as "line 4" or "lines 2-9, 14"."""
     runs: list[list[int]] = []
     for line in sorted(set(lines)):
@@ -197,4 +256,4 @@ def name_lines(lines: list[int], limit: int = 12) -> str:
             runs.append([line])
     named = ", ".join(f"{run[0]}-{run[-1]}" if run[1:] else f"{run[0]}" for run in runs[:limit])
     more = f" and {sum(map(len, runs[limit:]))} more" if runs[limit:] else ""
-    return f"{'line' if len(set(lines)) == 1 else 'lines'} {named}{more}"
+    return f"{word}{'s' * (len(set(lines)) != 1)} {named}{more}"

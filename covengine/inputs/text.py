@@ -20,7 +20,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+MOST_BYTES = 256 * 2**20
+WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
 _ORDINARY = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | dict.fromkeys(
     (0xA0, 0x2009, 0x202F, 0x3000), ord(" ")
@@ -33,7 +34,12 @@ _SET_ENCODING = (
 
 
 def read_text(
-    path: Path, *, encoding: str | None = None, errors: str = "strict", remedy: str = ""
+    path: Path,
+    *,
+    encoding: str | None = None,
+    errors: str = "strict",
+    remedy: str = "",
+    most_bytes: int = MOST_BYTES,
 ) -> str:
     """A file's text, with "\\n" line ends and no invisible marks.
 
@@ -41,8 +47,14 @@ def read_text(
     code pages are never guessed. `errors="replace"` suits a file whose words do not matter.
     `remedy` replaces the advice for a file that cannot be decoded.
     """
-    data = _read_bytes(path)
-    if data.startswith(_WORKBOOK_MARKS):
+    return decode(path, read_bytes(path, most_bytes), encoding, errors, remedy)
+
+
+def decode(
+    path: Path, data: bytes, encoding: str | None, errors: str = "strict", remedy: str = ""
+) -> str:
+    """`read_text`, for a file whose bytes have been read."""
+    if data.startswith(WORKBOOK_MARKS):
         raise InputError.at(
             path.name, "this is a workbook or an archive, not text", remedy or _SAVE_AS_TEXT
         )
@@ -71,6 +83,11 @@ def composed(text: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFC", text)
 
 
+def visible(text: str) -> str:
+    """The text with no invisible marks."""
+    return text if text.isascii() else _INVISIBLE.sub("", text)
+
+
 def plain_letters(text: str) -> str:
     """The text with full-width letters and digits, and special spaces, as ordinary ones."""
     return text if text.isascii() else text.translate(_ORDINARY)
@@ -86,12 +103,24 @@ def missing_file_remedy(path: Path) -> str:
     return f"Did you mean '{names[nearest[0]]}'?" if nearest else "Check its name and folder"
 
 
-def _read_bytes(path: Path) -> bytes:
+def too_large(name: str, most_bytes: int) -> InputError:
+    cause = f"it holds more than the limit of {most_bytes // 2**20} MB"
+    return InputError.at(name, cause, "Check that it is the right file, or cut it down")
+
+
+def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
+    """A file's content, unpacked if it is gzip."""
     try:
         if path.is_dir():
             raise InputError.at(path, "this is a folder", "Name a file in it")
-        data = path.read_bytes()
-        return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
+        if path.stat().st_size > most_bytes:
+            raise too_large(path.name, most_bytes)
+        with path.open("rb") as file:
+            packed = file.peek(2).startswith(b"\x1f\x8b")
+            data = (gzip.GzipFile(fileobj=file) if packed else file).read(most_bytes + 1)
+        if len(data) > most_bytes:
+            raise too_large(path.name, most_bytes)
+        return data
     except FileNotFoundError:
         raise InputError.at(path, "there is no such file", missing_file_remedy(path)) from None
     except (gzip.BadGzipFile, EOFError, zlib.error):

@@ -13,6 +13,10 @@ class Inputs(Table):
     """Paths are as the user typed them; `Project.path` resolves them."""
 
     sites: str | None = None
+    sites_layer: str | None = None
+    sites_crs: str | None = None
+    skip_bad_rows: bool = False
+    antennas: str | None = None
     terrain: float | str | list[str]
     terrain_is_surface: bool = False
     missing_terrain: Literal["error", "sea"] = "error"
@@ -28,7 +32,7 @@ class Inputs(Table):
     encoding: str | None = None
 
     @field_validator(
-        "sites", "terrain", "clutter", "clutter_scheme", "areas", "roads", "population"
+        "sites", "antennas", "terrain", "clutter", "clutter_scheme", "areas", "roads", "population"
     )
     @classmethod
     def _names_a_file(cls, value: float | str | list[str] | None) -> float | str | list[str] | None:

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from typing import Any, get_args
 
 from covengine.errors import suggestion
-from covengine.inputs.sites_columns import Reading
+from covengine.inputs.angles import sexagesimal
+from covengine.inputs.sites.columns import Reading
 from covengine.inputs.text import plain_letters
 from covengine.network import Technology
 
@@ -17,10 +18,12 @@ _TECHNOLOGIES = {
     **dict.fromkeys(("4g", "lte", "ltea", "4glte", "ltefdd", "ltetdd"), "lte"),
     **dict.fromkeys(("5g", "nr", "5gnr"), "nr"),
 }
-_WITH_UNIT = re.compile(r"(.*\d)\s*([A-Za-z]+|°|%)")
+_WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d_]+|°|%)")
+FORMULA = re.compile(r"'*(?:\s*[=+\-@＝＋－＠]|[\t\r\n])")
+"""Text that a spreadsheet would run. In a file it has an apostrophe in front."""
 _UNIT_SIGNS = {"°": "deg", "%": "percent"}
 _RANGE_REMEDIES = {
-    "lat": "Give degrees, and check whether latitude and longitude are swapped",
+    "lat": "Check whether latitude and longitude are swapped. Map projected ones to x and y",
     "lon": "Give degrees east, negative to the west",
     "height_m": "Give metres above the ground",
     "frequency_mhz": "Give MHz, or name the unit in the header, as in frequency_ghz",
@@ -42,19 +45,24 @@ def parse(reading: Reading, text: str, number: Callable[[str], float]) -> Any:
     if reading.column.units:
         return _quantity(reading, text, number)
     parser = _PARSERS.get(reading.column.name)
-    return parser(plain_letters(text)) if parser else text
+    if parser:
+        return parser(plain_letters(text))
+    return text[1:] if text.startswith("'") and FORMULA.match(text) else str(text)
 
 
 def _quantity(reading: Reading, text: str, number: Callable[[str], float]) -> float:
     column, digits, unit = reading.column, text, ""
-    if found := _WITH_UNIT.fullmatch(text):
+    if column.name == "x" and text.endswith(("Point", "String", "Polygon", "Collection")):
+        raise Fault(f"the shape is a {text}", "Give each cell one point")
+    if not text[-1:].isdigit() and (found := _WITH_UNIT.fullmatch(text)):
         written = _UNIT_SIGNS.get(found[2], found[2].lower())
         if written in column.units:
             digits, unit = found[1], written
     if text.strip("()[]").lower() in column.units:
         raise Fault("this row holds units", "Remove it, and name them in the header, like height_m")
     try:
-        value = reading.convert(number(digits), unit)
+        angle = sexagesimal(digits, column.name) if column.name in ("lat", "lon") else None
+        value = reading.convert(number(digits) if angle is None else angle, unit)
     except ValueError as error:
         raise Fault(f"in {reading.title}, {error}", "Write a plain number, like 12.5") from None
     low, high = column.limits

@@ -5,23 +5,37 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 
 from covengine.errors import InputError, Notes
-from covengine.inputs.sites_columns import Reading, recognize, resembles
+from covengine.inputs.point_tables import GEOMETRY
+from covengine.inputs.sites.columns import CHANNEL_NUMBERS, COLUMNS, Reading, recognize, resembles
+from covengine.inputs.sites.mapping import Mapped
 from covengine.inputs.tables import Table
 
 TOPIC = "sites"
 REQUIRED = ("lat", "lon", "height_m", "frequency_mhz")
-NO_DEFAULT = ("cell_id", "site_id", "lat", "lon")
-_SET_ASIDE = "or start its name with note_ to leave it out"
+NO_DEFAULT = ("cell_id", "site_id", "lat", "lon", "x", "y")
+_USUAL_UNITS = ("dbm", "w", "kw", "dbi", "dbd")
+_SET_ASIDE = "or leave it out with ignore = [...] in [columns]"
 
 
-def read_header(table: Table, defaults: Collection[str], notes: Notes) -> dict[int, Reading]:
-    """How to read each column that is used, by its position."""
-    chosen, faults = _choose(table.header)
+def read_header(
+    table: Table, mapped: Mapped, defaults: Collection[str], projected: bool, notes: Notes
+) -> dict[int, Reading]:
+    """How to read each column that is used, by its position. `projected` prefers x and y."""
+    chosen, faults = _choose(_candidates(table.header, mapped, projected))
     present = {reading.column.name for reading in chosen.values()}
+    if present & {"x", "y"}:
+        present |= {name for axis, name in (("x", "lon"), ("y", "lat")) if axis in present}
+    if present & CHANNEL_NUMBERS.keys():
+        present.add("frequency_mhz")
     unused = [title for index, title in enumerate(table.header) if title and index not in chosen]
-    doubted = dict(_lookalikes(unused, present))
+    ignored = {table.header[index] for index in mapped}
+    doubted = dict(_lookalikes([title for title in unused if title not in ignored], present))
     faults += [
-        (f"the column '{title}' is unknown but looks like {name}", f"Rename it, {_SET_ASIDE}")
+        (
+            f"the column '{title}' is unknown but looks like {name}",
+            f'Set {name} = "{title}" in [columns], with its unit in the key, or add it to '
+            "ignore = [...] there",
+        )
         for title, name in doubted.items()
     ]
     faults += _missing(table, {*present, *defaults, *doubted.values()})
@@ -35,8 +49,10 @@ def read_header(table: Table, defaults: Collection[str], notes: Notes) -> dict[i
 
 def unit_fault(reading: Reading) -> tuple[str, str]:
     """Cause and remedy for a title that needs a unit and has none."""
-    names = [f"{reading.title.lower()}_{unit}" for unit in reading.column.units][:3]
-    return f"'{reading.title}' names no unit", f"Rename it {' or '.join(names)}"
+    stem = "erp" if reading.offset else reading.column.name.rpartition("_")[0]
+    names = [f"{stem}_{unit}" for unit in reading.column.units if unit in _USUAL_UNITS]
+    remedy = f"Call it {' or '.join(names)}; for a header, [columns] can do so"
+    return f"'{reading.title}' names no unit", remedy
 
 
 def report(place: str, reading: Reading, notes: Notes) -> None:
@@ -47,13 +63,40 @@ def report(place: str, reading: Reading, notes: Notes) -> None:
         how = f", converted from {reading.unit}"
     if reading.offset:
         how += f", {reading.offset:g} dB above the ERP"
+    if column.name in CHANNEL_NUMBERS:
+        how = ", which gives the downlink's frequency_mhz where that is empty"
     notes.understood(TOPIC, f"{place}: read as {column.name}{how}")
     if reading.assumes_unit:
         notes.warn(f"{place}: it names no unit, and is read as {column.name}")
 
 
-def _choose(header: list[str]) -> tuple[dict[int, Reading], list[tuple[str, str]]]:
-    known = [(index, found) for index, title in enumerate(header) if (found := recognize(title))]
+def _candidates(header: list[str], mapped: Mapped, projected: bool) -> list[tuple[int, Reading]]:
+    """The columns that are mapped or known, less those that a better source makes idle."""
+    stated = {index: reading for index, reading in mapped.items() if reading}
+    if not _names(stated) & {"x", "y", "lat", "lon"} and set(GEOMETRY) <= set(header):
+        for title, axis in zip(GEOMETRY, "xy", strict=True):
+            stated[header.index(title)] = Reading(title, COLUMNS[axis], "")
+    known = {
+        index: found
+        for index, title in enumerate(header)
+        if index not in mapped and (found := recognize(title))
+    }
+    idle, names = _names(stated), _names(known | stated)
+    if idle & {"x", "y", "lat", "lon"}:
+        on_map = bool(idle & {"x", "y"})
+    else:
+        on_map = names >= {"x", "y"} and (projected or not names & {"lat", "lon"})
+    idle |= {"lat", "lon"} if on_map else {"x", "y"}
+    if not names & {"arfcn", "bcch"}:
+        idle.add("band")
+    return [*stated.items(), *(p for p in known.items() if p[1].column.name not in idle)]
+
+
+def _names(readings: dict[int, Reading]) -> set[str]:
+    return {reading.column.name for reading in readings.values()}
+
+
+def _choose(known: list[tuple[int, Reading]]) -> tuple[dict[int, Reading], list[tuple[str, str]]]:
     chosen: dict[int, Reading] = {}
     faults = []
     for index, reading in sorted(known, key=lambda pair: pair[1].rank):
@@ -87,7 +130,9 @@ def _missing(table: Table, given: set[str]) -> list[tuple[str, str]]:
     cause = (
         f"there is no column {', '.join(names)}; the header has: {', '.join(table.header)[:300]}"
     )
-    return [(cause, f"Add or rename columns{', or use [defaults]' if can_default else ''}")]
+    return [
+        (cause, f"Add them, or map them in [columns]{', or use [defaults]' if can_default else ''}")
+    ]
 
 
 def _report_unused(table: Table, unused: list[str], given: set[str], notes: Notes) -> None:

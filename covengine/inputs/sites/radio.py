@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterable
 
 from covengine.inputs.antennas import AntennaFile
-from covengine.inputs.sites_columns import COLUMNS
-from covengine.inputs.sites_rows import SiteRow
-from covengine.inputs.sites_values import Fault
+from covengine.inputs.sites.columns import COLUMNS
+from covengine.inputs.sites.rows import SiteRow
+from covengine.inputs.sites.values import Fault
 from covengine.physics.antenna import Antenna, MeasuredPattern, SectorPattern
 
 _SECTOR = SectorPattern()

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from covengine.errors import InputError, Notes, suggestion
-from covengine.inputs.sites_columns import COLUMNS, Reading, recognize
-from covengine.inputs.sites_header import NO_DEFAULT, report, unit_fault
-from covengine.inputs.sites_values import Fault, parse
+from covengine.inputs.sites.columns import CHANNEL_NUMBERS, COLUMNS, Reading, recognize
+from covengine.inputs.sites.header import NO_DEFAULT, report, unit_fault
+from covengine.inputs.sites.values import Fault, parse
 from covengine.inputs.tables import Table, name_lines
 from covengine.settings import Project
 
@@ -22,8 +22,10 @@ _MOST_MESSAGES = 50
 class Findings:
     """A table's faults and warnings. Rows with the same one share a message."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, name: str, counted_in: str) -> None:
+        self.name, self.counted_in = name, counted_in
+        self.count = 0
+        self.bad_lines: set[int] = set()
         self._faults: dict[str, list[int]] = defaultdict(list)
         self._warnings: dict[str, list[int]] = defaultdict(list)
 
@@ -33,23 +35,33 @@ class Findings:
         else:
             message = str(fault)
         self._faults[message].append(line)
+        self.bad_lines.add(line)
+        self.count += 1
 
     def warn(self, line: int, message: str) -> None:
         self._warnings[message].append(line)
+        self.count += 1
 
-    def settle(self, notes: Notes) -> None:
-        """Raise every fault at once, or else pass on the warnings."""
-        if self._faults:
-            raise InputError("\n".join(self._messages(self._faults)))
+    def settle(self, notes: Notes, *, skip: bool, any_good: bool) -> None:
+        """Raise every fault at once, unless bad rows are to be skipped. Pass on the warnings."""
+        faults = list(self._messages(self._faults))
+        if faults and not (skip and any_good):
+            if any_good:
+                faults[-1] += " To leave bad rows out, set inputs.skip_bad_rows = true."
+            raise InputError("\n".join(faults))
+        if faults:
+            notes.warn(f"{self.name}: bad rows left out: {len(self.bad_lines)}")
+        for message in faults:
+            notes.warn(f"Left out {message}")
         for message in self._messages(self._warnings):
             notes.warn(message)
 
     def _messages(self, found: dict[str, list[int]]) -> Iterator[str]:
         ordered = sorted(found.items(), key=lambda pair: min(pair[1]))
         for message, lines in ordered[:_MOST_MESSAGES]:
-            yield f"{self.name}, {name_lines(lines)}: {message}"
+            yield f"{self.name}, {name_lines(lines, word=self.counted_in)}: {message}"
         if rest := [line for _, lines in ordered[_MOST_MESSAGES:] for line in lines]:
-            yield f"{self.name}, {name_lines(rest, limit=100)}: more of the like"
+            yield f"{self.name}, {name_lines(rest, 100, self.counted_in)}: more of the like"
 
 
 @dataclass
@@ -59,6 +71,8 @@ class Defaults:
     values: dict[str, Any] = field(default_factory=dict)
     keys: dict[str, str] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)
+    azimuths_deg: list[float] = field(default_factory=list)
+    """The sectors that a row with no azimuth stands for."""
 
 
 @dataclass(slots=True)
@@ -81,6 +95,9 @@ class SiteRow:
     def warn(self, message: str) -> None:
         self.findings.warn(self.line, message)
 
+    def refuse(self, fault: Fault | InputError) -> None:
+        self.findings.refuse(self.line, fault)
+
 
 def read_defaults(project: Project, notes: Notes) -> Defaults:
     """Check `[defaults]`. Its keys are spelled, converted and limited as columns are."""
@@ -89,7 +106,11 @@ def read_defaults(project: Project, notes: Notes) -> Defaults:
         place = project.place(f"defaults.{key}")
         try:
             reading = _default_reading(key, defaults)
-            defaults.values[reading.column.name] = parse(reading, _as_text(value), _plain_number)
+            if reading.column.name == "azimuth_deg" and isinstance(value, list):
+                defaults.azimuths_deg = _azimuths_deg(reading, value)
+            else:
+                parsed = parse(reading, _as_text(value), _plain_number)
+                defaults.values[reading.column.name] = parsed
         except Fault as fault:
             faults.append(str(InputError.at(place, fault.cause, fault.remedy)))
         else:
@@ -100,12 +121,35 @@ def read_defaults(project: Project, notes: Notes) -> Defaults:
     return defaults
 
 
+def _azimuths_deg(reading: Reading, values: list[float]) -> list[float]:
+    azimuths_deg = [parse(reading, _as_text(value), _plain_number) % 360 for value in values]
+    if not values or len(set(azimuths_deg)) < len(values):
+        raise Fault("the list is empty or holds an azimuth twice", "Write it like [0, 120, 240]")
+    return azimuths_deg
+
+
+def expand_sectors(rows: list[SiteRow], defaults: Defaults) -> Iterator[SiteRow]:
+    """One row for each default azimuth, in the place of a row with none. Its id names the site."""
+    for row in rows:
+        if "azimuth_deg" in row.own or row.own.get("beamwidth_deg") == 360:
+            yield row
+            continue
+        defaults.used.add("azimuth_deg")
+        for number, azimuth_deg in enumerate(defaults.azimuths_deg, 1):
+            own = row.own | {"azimuth_deg": azimuth_deg}
+            if stem := own.get("cell_id"):
+                own = {"site_id": stem} | own | {"cell_id": f"{stem}_{number}"}
+            yield SiteRow(row.line, own, defaults, row.findings)
+
+
 def _default_reading(key: str, defaults: Defaults) -> Reading:
     reading = recognize(key)
     if reading is None:
         known = [name for name in COLUMNS if name not in NO_DEFAULT]
         raise Fault("the site table has no such column", suggestion(key, known))
     name = reading.column.name
+    if name in CHANNEL_NUMBERS:
+        raise Fault(f"{name} cannot have a default", "Give frequency_mhz")
     if name in NO_DEFAULT:
         raise Fault(f"{name} cannot have a default", "Give it in the site table")
     if name in defaults.keys:
@@ -115,9 +159,9 @@ def _default_reading(key: str, defaults: Defaults) -> Reading:
     return reading
 
 
-def _as_text(value: float | str | list[int]) -> str:
+def _as_text(value: float | str | list[float]) -> str:
     if isinstance(value, list):
-        return " ".join(map(str, value))
+        return " ".join(map(_as_text, value))
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value).strip()
 
 
@@ -134,20 +178,33 @@ def read_rows(
     """The rows whose every value is good. The others' faults go to `findings`."""
     rows = [SiteRow(row.line, {}, defaults, findings) for row in table.rows]
     numbers = table.only([index for index, found in readings.items() if found.column.units])
-    bad_lines = set()
     for index, reading in readings.items():
-        texts = [row.values[index] for row in table.rows]
+        texts, name = [row.values[index] for row in table.rows], reading.column.name
         values = {text: _value(numbers, reading, text) for text in set(texts)}
+        if table.zero_may_be_empty and "0" in values and reading.column.units:
+            _doubt_zeros(rows, texts, reading, values)
         for row, text in zip(rows, texts, strict=True):
             value = values[text]
-            if isinstance(value, Fault):
-                findings.refuse(row.line, value)
-                bad_lines.add(row.line)
-            elif value is not None:
-                row.own[reading.column.name] = value
-            elif text:
-                row.warn(f"'{text}' in {reading.title} is taken as empty")
-    return [row for row in rows if row.line not in bad_lines]
+            if value is None:
+                if text:
+                    row.warn(f"'{text}' in {reading.title} is taken as empty")
+            elif type(value) is Fault:
+                row.refuse(value)
+            else:
+                row.own[name] = value
+    return [row for row in rows if row.line not in findings.bad_lines]
+
+
+def _doubt_zeros(
+    rows: list[SiteRow], texts: list[str], reading: Reading, values: dict[str, Any]
+) -> None:
+    """A zero that cannot be meant is empty. One that can is kept, with a warning."""
+    if isinstance(values["0"], Fault):
+        values["0"] = None
+        return
+    for row, text in zip(rows, texts, strict=True):
+        if text == "0":
+            row.warn(f"{reading.title} is read as 0, which MapInfo also writes for no value")
 
 
 def _value(table: Table, reading: Reading, text: str) -> Any:

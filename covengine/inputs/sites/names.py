@@ -8,7 +8,7 @@ from itertools import count
 
 from covengine.errors import Notes
 from covengine.inputs.bands import name_bands
-from covengine.inputs.sites_rows import SiteRow
+from covengine.inputs.sites.rows import SiteRow
 
 _DIGITS = re.compile(r"0*([0-9]+)")
 # Windows keeps the device names for itself. Output files hold a dot, which no layer's name does.
@@ -19,8 +19,14 @@ _LONGEST_NAME = 60
 def order_key(row: SiteRow) -> tuple[object, ...]:
     """Cells with an id in natural order (A2 before A10), then the others by their content."""
     if cell_id := row.own.get("cell_id"):
-        return 0, _DIGITS.sub(lambda run: run[1].zfill(40), cell_id.casefold()), cell_id
+        return 0, *natural_key(cell_id)
     return 1, position(row), sorted(row.own.items())
+
+
+def natural_key(name: str) -> tuple[str, str]:
+    parts = _DIGITS.split(name.casefold())
+    parts[1::2] = [digits.zfill(40) for digits in parts[1::2]]
+    return "".join(parts), name
 
 
 def position(row: SiteRow) -> tuple[float, float]:
@@ -37,6 +43,8 @@ def name_cells(rows: list[SiteRow]) -> list[str]:
 
 def name_sites(rows: list[SiteRow]) -> list[str]:
     """Each row's site_id, or else that of a cell at the same position, or else site1 and so on."""
+    if all("site_id" in row.own for row in rows):
+        return [row.own["site_id"] for row in rows]
     fresh = _fresh_names("site", (row.own.get("site_id") for row in rows))
     sites = {position(row): row.own["site_id"] for row in rows[::-1] if "site_id" in row.own}
     for row in rows:

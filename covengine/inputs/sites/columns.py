@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 from covengine.inputs.antennas_msi import DIPOLE_GAIN_DBI
 from covengine.inputs.text import plain_letters
+from covengine.network import Technology
 
 Units = Mapping[str, Callable[[float], float]]
 
@@ -24,29 +25,45 @@ def _from_watts(watts: float) -> Callable[[float], float]:
 
 # Each maps a unit's spellings to the conversion into the first. `float` converts nothing.
 _DEGREES: Units = {
-    **dict.fromkeys(("deg", "degree", "degrees", "dd"), float),
+    **dict.fromkeys(("deg", "degree", "degrees", "dd", "град", "градусы"), float),
     "rad": math.degrees,
 }
 _METRES: Units = {
-    **dict.fromkeys(("m", "metres", "meters"), float),
+    **dict.fromkeys(("m", "metres", "meters", "м"), float),
     **dict.fromkeys(("ft", "feet"), _times(0.3048)),
 }
-_KM: Units = {"km": float, "m": _times(1e-3), "mi": _times(1.609344), "miles": _times(1.609344)}
+_KM: Units = {
+    "km": float,
+    "км": float,
+    "м": _times(1e-3),
+    "m": _times(1e-3),
+    "mi": _times(1.609344),
+    "miles": _times(1.609344),
+}
 _MHZ: Units = {
     "mhz": float,
     "ghz": _times(1e3),
     "khz": lambda khz: khz / 1e3,
     "hz": lambda hz: hz / 1e6,
+    **dict.fromkeys(("megahertz", "мгц"), float),
+    "ггц": _times(1e3),
+    "кгц": lambda khz: khz / 1e3,
 }
 _DBM: Units = {
     "dbm": float,
     "dbw": lambda dbw: dbw + 30,
-    **dict.fromkeys(("w", "watt", "watts"), _from_watts(1)),
+    **dict.fromkeys(("w", "watt", "watts", "вт"), _from_watts(1)),
     "kw": _from_watts(1e3),
     "mw": _from_watts(1e-3),
+    "дбм": float,
+    "дбвт": lambda dbw: dbw + 30,
+    "квт": _from_watts(1e3),
 }
 _DBI: Units = {"dbi": float, "dbd": lambda dbd: dbd + DIPOLE_GAIN_DBI}
-_DB: Units = {"db": float}
+_DBI = {**_DBI, "дби": float, "дбд": _DBI["dbd"]}
+_DB: Units = {"db": float, "дб": float}
+_PLAIN: Units = {"": float}
+_MAP: Units = {"": float, "m": float, "м": float}
 _SHARE: Units = {"": float, "percent": _times(0.01), "pct": _times(0.01)}
 
 
@@ -89,12 +106,64 @@ COLUMNS = {
         Column("layer", "layer"),
         Column("model", "model propagationmodel"),
         Column("radius_km", "radius", _KM, (0.01, 1000)),
+        Column("x", "x easting", _MAP),
+        Column("y", "y northing", _MAP),
+        Column("arfcn", "arfcn", _PLAIN),
+        Column("bcch", "bcch bccharfcn", _PLAIN),
+        Column("uarfcn", "uarfcn dluarfcn uarfcndl", _PLAIN),
+        Column("earfcn", "earfcn dlearfcn earfcndl", _PLAIN),
+        Column("nr_arfcn", "nrarfcn", _PLAIN),
+        Column("band", "band диапазон"),
     )
 }
+CHANNEL_NUMBERS: dict[str, Technology | None] = {
+    "earfcn": "lte",
+    "nr_arfcn": "nr",
+    "uarfcn": "umts",
+    "bcch": "gsm",
+    "arfcn": None,
+}
+"""The columns that stand for a frequency, and the technology of each. arfcn suits any."""
+_RUSSIAN = {
+    "cell_id": "сота идсоты имясоты идентификаторсоты",
+    "site_id": "бс номербс имябс идбс сайт площадка",
+    "lat": "широта",
+    "lon": "долгота",
+    "height_m": "высота высотаподвеса высотаантенны высотаподвесаантенны",
+    "frequency_mhz": "частота несущая",
+    "eirp_dbm": "эиим эим",
+    "power_dbm": "мощность мощностьпередатчика",
+    "gain_dbi": "усиление ку коэффициентусиления усилениеантенны",
+    "loss_db": "потери потеривфидере",
+    "azimuth_deg": "азимут",
+    "beamwidth_deg": "ширинадн шириналуча",
+    "tilt_deg": "наклон уголнаклона механическийнаклон мехнаклон",
+    "electrical_tilt_deg": "электрическийнаклон элнаклон",
+    "antenna": "антенна типантенны",
+    "technology": "технология стандарт",
+    "bandwidth_mhz": "полоса ширинаполосы ширинаканала",
+    "channels": "каналы",
+    "load": "нагрузка загрузка",
+    "layer": "слой",
+    "radius_km": "радиус",
+}
+_RARER = {
+    "frequency_mhz": "dlfrequency txfrequency",
+    "power_dbm": "transmitpower",
+    "tilt_deg": "tiltmec tiltmech",
+    "electrical_tilt_deg": "tiltele tiltelec",
+    "technology": "radio",
+}
+_NAMES = {
+    column: f"{column.spellings} {_RARER.get(name, '')} {_RUSSIAN.get(name, '')}".split()
+    for name, column in COLUMNS.items()
+}
+# A Shapefile keeps ten letters of a name.
+_CUT_NAMES = {name[:10]: name for name in COLUMNS if len(name) > 10}
 _SPELLINGS = {
     spelling + unit: (column, spelling, unit)
     for column in COLUMNS.values()
-    for spelling in column.spellings.split()
+    for spelling in _NAMES[column]
     for unit in ("", *column.units)
 }
 
@@ -132,12 +201,17 @@ def words(title: str) -> list[str]:
 
 def recognize(title: str) -> Reading | None:
     """The column that a title names, in any letter case, punctuation and known unit."""
-    found = _SPELLINGS.get("".join(words(title)))
+    key = "".join(words(title))
+    if key in ("mhz", "ghz", "мгц", "ггц"):
+        key = f"frequency{key}"
+    found = _SPELLINGS.get(key) or _SPELLINGS.get(
+        _CUT_NAMES.get(title.lower(), "").replace("_", "")
+    )
     if not found:
         return None
     column, spelling, unit = found
-    offset = DIPOLE_GAIN_DBI if spelling == "erp" else 0.0
-    rank = column.spellings.split().index(spelling)
+    offset = DIPOLE_GAIN_DBI if spelling in ("erp", "эим") else 0.0
+    rank = _NAMES[column].index(spelling)
     return Reading(title, column, unit, offset, rank)
 
 
@@ -153,4 +227,5 @@ def resembles(title: str) -> Column | None:
         return COLUMNS["electrical_tilt_deg"]
     runs = ["".join(parts[at : at + size]) for size in (3, 2, 1) for at in range(len(parts))]
     named = [_SPELLINGS[run][0] for run in runs if run in _SPELLINGS]
-    return next(iter(alike + [column for column in named if column.units]), None)
+    likely = alike + [column for column in named if column.units]
+    return next((column for column in likely if column.units not in (_MAP, _PLAIN)), None)

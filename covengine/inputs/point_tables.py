@@ -1,0 +1,159 @@
+"""GIS point layers and data frames as tables of text."""
+
+from __future__ import annotations
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from covengine.errors import InputError, suggestion
+from covengine.inputs.tables import Row, Table, as_text, check_size
+from covengine.inputs.text import MOST_BYTES, read_bytes, too_large
+
+SUFFIXES = (".gpkg", ".geojson", ".json", ".shp", ".tab", ".mif", ".kml", ".kmz", ".zip")
+GEOMETRY = ("geometry x", "geometry y")
+"""The two columns that a layer's points become."""
+_WGS84 = "EPSG:4326"
+
+
+def read_points(path: Path, layer: str | None, encoding: str | None) -> Table:
+    """A GIS file's attributes, then the columns of `GEOMETRY`."""
+    data = read_bytes(path)
+    if path.suffix.lower() in (".kml", ".kmz"):
+        return _read_kml(path.name, data, layer)
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return _read_layer(path, layer, encoding)
+    except UnicodeError:
+        remedy = 'Set inputs.encoding, such as "cp1251" or "cp1252"'
+        raise InputError.at(path.name, "its text cannot be decoded", remedy) from None
+    except (DataSourceError, DataLayerError):
+        remedy = "Check that it is whole, with the files that belong beside it"
+        raise InputError.at(path.name, "it cannot be read as a GIS layer", remedy) from None
+
+
+def from_frame(frame: Any) -> Table:
+    """A pandas DataFrame or a GeoDataFrame. A named index counts as a column."""
+    name = type(frame).__name__
+    if named := [level for level in frame.index.names if level and level not in frame.columns]:
+        frame = frame.reset_index(named)
+    geometry = getattr(frame, "active_geometry_name", None)
+    kept = [(title, values) for title, values in frame.items() if title != geometry]
+    columns = [
+        ["" if absent else as_text(value) for value, absent in zip(v.array, v.isna(), strict=True)]
+        for _, v in kept
+    ]
+    shapes = frame.geometry.array if geometry else None
+    crs = frame.crs.to_wkt() if geometry and frame.crs else None
+    table = _table(name, [str(title) for title, _ in kept], columns, shapes, crs)
+    table.counted_in = "row"
+    return table
+
+
+def _read_layer(path: Path, layer: str | None, encoding: str | None) -> Table:
+    import pyogrio.raw
+    import shapely
+
+    kinds = dict(pyogrio.list_layers(path))
+    if layer is None:
+        likely = [name for name, kind in kinds.items() if "Point" in str(kind)] or list(kinds)
+        if len(likely) != 1:
+            cause = f"it has {len(likely)} layers that may hold sites: {', '.join(likely)}"
+            raise InputError.at(path.name, cause, "Name one in inputs.sites_layer")
+        layer = likely[0]
+    elif layer not in kinds:
+        raise InputError.at(path.name, f"there is no layer '{layer}'", suggestion(layer, kinds))
+    undeclared = path.suffix.lower() == ".shp" and not path.with_suffix(".cpg").exists()
+    meta, _, wkb, fields = pyogrio.raw.read(
+        path, layer=layer, encoding=encoding if undeclared else None, datetime_as_string=True
+    )
+    shapes = None if wkb is None else shapely.from_wkb(wkb, on_invalid="ignore")
+    columns = [list(map(as_text, values)) for values in fields]
+    table = _table(path.name, list(meta["fields"]), columns, shapes, meta["crs"])
+    table.zero_may_be_empty = path.suffix.lower() in (".tab", ".mif")
+    return table
+
+
+def _table(
+    name: str,
+    header: list[str],
+    columns: list[list[str]],
+    shapes: Iterable[Any] | None,
+    crs: str | None,
+) -> Table:
+    if shapes is not None:
+        points = [_point(shape) for shape in shapes]
+        header = [*header, *GEOMETRY]
+        columns = [*columns, [x for x, _ in points], [y for _, y in points]]
+    return _numbered(name, header, list(zip(*columns, strict=True)), crs)
+
+
+def _numbered(
+    name: str, header: list[str], rows: Sequence[Sequence[str]], crs: str | None
+) -> Table:
+    check_size(name, len(rows), len(header))
+    filled = [Row(number, list(row)) for number, row in enumerate(rows, 1) if any(row)]
+    return Table(name, list(map(as_text, header)), filled, counted_in="feature", crs=crs)
+
+
+def _point(shape: Any) -> tuple[str, str]:
+    """Any other shape leaves its kind in the place of x, for the row's error to quote."""
+    if shape is None or shape.is_empty:
+        return "", ""
+    if shape.geom_type == "MultiPoint" and len(shape.geoms) == 1:
+        shape = shape.geoms[0]
+    if shape.geom_type != "Point":
+        return shape.geom_type, ""
+    return as_text(shape.x), as_text(shape.y)
+
+
+def _read_kml(name: str, data: bytes, folder: str | None) -> Table:
+    """GDAL's plain KML driver drops the extended data, which is where the columns are."""
+    root = _kml_root(name, data)
+    if folder is not None:
+        folders = {f.findtext("{*}name", ""): f for f in root.iterfind(".//{*}Folder")}
+        if folder not in folders:
+            remedy = suggestion(folder, folders) if folders else "Remove inputs.sites_layer"
+            raise InputError.at(name, f"there is no folder '{folder}'", remedy)
+        root = folders[folder]
+    records = [_placemark(mark) for mark in root.iterfind(".//{*}Placemark")]
+    header = list(dict.fromkeys(key for record in records for key in record))
+    rows = [[as_text(record.get(key)) for key in header] for record in records]
+    return _numbered(name, header, rows, _WGS84)
+
+
+def _kml_root(name: str, data: bytes) -> Any:
+    from xml.etree import ElementTree
+
+    try:
+        if data.startswith(b"PK"):
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            part = next(p for p in archive.infolist() if p.filename.lower().endswith(".kml"))
+            if part.file_size > MOST_BYTES:
+                raise too_large(name, MOST_BYTES)
+            data = archive.read(part)
+        if b"<!ENTITY" in data.replace(b"\0", b""):
+            raise InputError.at(name, "it declares XML entities", "Save it as plain KML")
+        return ElementTree.fromstring(data.lstrip())
+    except InputError:
+        raise
+    except Exception:  # Damaged archives and XML raise errors of many kinds.
+        raise InputError.at(name, "it is not valid KML", "Export it again") from None
+
+
+def _placemark(mark: Any) -> dict[str, object]:
+    record: dict[str, object] = {"name": mark.findtext("{*}name")}
+    record |= {e.get("name", ""): e.findtext("{*}value") for e in mark.iterfind(".//{*}Data")}
+    record |= {e.get("name", ""): e.text for e in mark.iterfind(".//{*}SimpleData")}
+    points = [e.text or "" for e in mark.iterfind(".//{*}Point/{*}coordinates")]
+    x, y, *_ = (points[0] + ",").split(",") if len(points) == 1 else ("", "")
+    try:
+        return record | dict(zip(GEOMETRY, (float(x), float(y)), strict=True))
+    except ValueError:
+        return record | dict(zip(GEOMETRY, (x, y), strict=True))

@@ -1,0 +1,117 @@
+"""A site table's coordinates, brought to WGS 84."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from typing import TYPE_CHECKING
+
+from covengine.errors import InputError, Notes
+from covengine.inputs.sites.columns import Reading
+from covengine.inputs.sites.header import TOPIC
+from covengine.inputs.sites.rows import SiteRow
+from covengine.inputs.sites.values import Fault
+from covengine.inputs.tables import Table
+from covengine.settings import Project
+
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+_MARGIN_DEG = 4.0
+_SET_CRS = 'Set inputs.sites_crs, such as "EPSG:32633"'
+
+
+def site_crs(project: Project, table: Table, notes: Notes) -> CRS | None:
+    """The setting, else the file's own. None is plain WGS 84."""
+    stated, place = project.settings.inputs.sites_crs, project.place("inputs.sites_crs")
+    if not stated and not table.crs:
+        return None
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    try:
+        crs = CRS(stated or table.crs).to_2d()
+    except CRSError:
+        cause = f"'{(stated or table.crs or '')[:60]}' is not a known CRS"
+        raise InputError.at(place if stated else table.name, cause, _SET_CRS) from None
+    if not (crs.is_projected or crs.is_geographic):
+        if stated:
+            raise InputError.at(place, f"{crs.name} is not a map's CRS", _SET_CRS)
+        return None
+    if stated and table.crs and not crs.equals(table.crs, ignore_axis_order=True):
+        notes.warn(f"{place}: it replaces the CRS that {table.name} declares")
+    return crs
+
+
+def locate(
+    rows: list[SiteRow], readings: Collection[Reading], crs: CRS | None, name: str, notes: Notes
+) -> None:
+    """Give each row that has coordinates its `lat` and `lon`."""
+    east, north = ("x", "y") if any(r.column.name == "x" for r in readings) else ("lon", "lat")
+    if crs is None and east == "lon":
+        return
+    placed = [row for row in rows if east in row.own and north in row.own]
+    points = [(row.own.pop(east), row.own.pop(north)) for row in placed]
+    if crs is None:
+        if any(abs(x) > 360 or abs(y) > 90 for x, y in points):
+            raise InputError.at(name, "x and y are not degrees, and have no CRS", _SET_CRS)
+        notes.warn(f"{name}: x and y have no CRS, and are read as WGS 84 longitude and latitude")
+    elif points:
+        _check_units(readings, crs, east, name)
+        points = _to_wgs84(placed, points, crs, name, notes)
+    for row, (lon, lat) in zip(placed, points, strict=True):
+        if -180 <= lon <= 360 and abs(lat) <= 90:
+            row.own.update(lat=lat, lon=lon)
+        else:
+            row.refuse(Fault("the position is not on the earth", f"Correct it. {_SET_CRS}"))
+
+
+def _check_units(readings: Collection[Reading], crs: CRS, east: str, name: str) -> None:
+    if crs.is_projected and east == "lon":
+        cause = f"it has lat and lon, but {crs.name} needs x and y"
+        raise InputError.at(name, cause, "Remove inputs.sites_crs, or map x and y in [columns]")
+    unit = crs.axis_info[0].unit_name
+    if unit != "metre" and any(r.column.name in ("x", "y") and r.unit for r in readings):
+        cause = f"x and y are in metres, but the unit of {crs.name} is the {unit}"
+        raise InputError.at(name, cause, _SET_CRS)
+
+
+def _to_wgs84(
+    rows: list[SiteRow], points: list[tuple[float, float]], crs: CRS, name: str, notes: Notes
+) -> list[tuple[float, float]]:
+    from pyproj import Transformer
+    from pyproj.exceptions import ProjError
+
+    if crs.equals("EPSG:4326", ignore_axis_order=True):
+        notes.understood(TOPIC, f"{name}: positions in WGS 84")
+        return points
+    try:
+        to = Transformer.from_crs(crs, 4326, always_xy=True, allow_ballpark=False)
+    except ProjError:
+        try:
+            to = Transformer.from_crs(crs, 4326, always_xy=True)
+        except ProjError:
+            raise InputError.at(name, f"{crs.name} has no tie to WGS 84", _SET_CRS) from None
+        notes.warn(
+            f"{name}: {crs.name} has no known datum shift, so sites may be 100 m or more off"
+        )
+    notes.understood(TOPIC, f"{name}: positions converted from {crs.name} to WGS 84")
+    moved = [(lon, lat) for lon, lat in to.itransform(points)]
+    for row, (x, y), point in zip(rows, points, moved, strict=True):
+        if _suits(crs, *point):
+            continue
+        if _suits(crs, *to.transform(y, x)):
+            cause = f"the position lies in the area of {crs.name} only with its axes swapped"
+            row.refuse(Fault(cause, 'x is east: set x = "Y" and y = "X" in [columns]'))
+        else:
+            row.warn(f"the position lies outside the area that {crs.name} is made for")
+    return moved
+
+
+def _suits(crs: CRS, lon: float, lat: float) -> bool:
+    area = crs.area_of_use
+    if area is None or not math.isfinite(lon + lat):
+        return area is None
+    width = (area.east - area.west) % 360 or 360
+    within = (lon - area.west + _MARGIN_DEG) % 360 <= width + 2 * _MARGIN_DEG
+    return within and area.south - _MARGIN_DEG <= lat <= area.north + _MARGIN_DEG

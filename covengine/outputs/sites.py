@@ -1,0 +1,109 @@
+"""Cells as a clean site table."""
+
+from __future__ import annotations
+
+import csv
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from types import MappingProxyType
+
+from covengine.errors import InputError, Notes
+from covengine.inputs.antennas import AntennaFile, AntennaFiles
+from covengine.inputs.sites.columns import COLUMNS, recognize, resembles
+from covengine.inputs.sites.values import FORMULA
+from covengine.network import Cell
+from covengine.physics.antenna import Antenna, SectorPattern
+
+Record = dict[str, object]
+_COPIED = (
+    *("cell_id", "site_id", "lat", "lon", "height_m", "frequency_mhz", "eirp_dbm", "gain_dbi"),
+    *("technology", "bandwidth_mhz", "load", "layer", "model", "radius_km"),
+)
+
+
+def write_sites(
+    path: Path,
+    cells: Sequence[Cell],
+    columns: Mapping[int, Mapping[str, object]] = MappingProxyType({}),
+) -> None:
+    """Write a table that `read_cells` gives back as `cells`, but for `origin`.
+
+    Reading numbers the cells anew, in the order of their ids. The table needs no [defaults],
+    [columns] or inputs.sites_* keys, but it needs inputs.mirror_antennas if the cells did.
+
+    `columns` holds further values by server_id. A name that the reader could take for one of its
+    own columns gets note_ in front.
+    """
+    files = AntennaFiles([path.parent], False, Notes())
+    rows = [_record(cell, files, path.parent.resolve()) for cell in cells]
+    header = [name for name in COLUMNS if any(row.get(name) is not None for row in rows)]
+    further = list(dict.fromkeys(name for values in columns.values() for name in values))
+    titles = [f"note_{name}" if recognize(name) or resembles(name) else name for name in further]
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file)
+            writer.writerow(map(_field, [*(header or _COPIED), *titles]))
+            for cell, row in zip(cells, rows, strict=True):
+                extra = columns.get(cell.server_id, {})
+                writer.writerow(map(_field, [*map(row.get, header), *map(extra.get, further)]))
+        draft.replace(path)
+    except OSError as error:
+        draft.unlink(missing_ok=True)
+        cause = f"it cannot be written ({error.strerror})"
+        raise InputError.at(path, cause, "Check its folder and permissions") from None
+
+
+def _record(cell: Cell, files: AntennaFiles, folder: Path) -> Record:
+    record: Record = {name: getattr(cell, name) for name in _COPIED}
+    record["channels"] = " ".join(map(str, cell.channels)) or None
+    if cell.pattern_file:
+        return record | _measured(cell, files.get(cell.pattern_file), folder)
+    return record | _parametric(cell.antenna)
+
+
+def _measured(cell: Cell, file: AntennaFile, folder: Path) -> Record:
+    try:
+        name = Path(os.path.relpath(str(cell.pattern_file), folder)).as_posix()
+    except ValueError:  # On Windows, another drive.
+        name = str(cell.pattern_file)
+    record: Record = {
+        "antenna": name,
+        "azimuth_deg": cell.antenna.azimuth_deg,
+        "tilt_deg": cell.antenna.tilt_deg,
+        "electrical_tilt_deg": file.tilt_deg + cell.antenna.electrical_tilt_deg,
+    }
+    peak_dbi, net_dbi = file.pattern.gain_dbi, cell.gain_dbi
+    if peak_dbi is not None and net_dbi is not None:
+        loss_db = round(peak_dbi - net_dbi, 9)
+        if 0 <= loss_db <= COLUMNS["loss_db"].limits[1] and peak_dbi - loss_db == net_dbi:
+            record |= {"gain_dbi": None, "loss_db": loss_db or None}
+    return record
+
+
+def _parametric(antenna: Antenna) -> Record:
+    pattern = antenna.pattern
+    if pattern is None:
+        return {}
+    if not isinstance(pattern, SectorPattern):
+        raise ValueError("a cell with a measured pattern needs its pattern_file")
+    record: Record = asdict(pattern) | {
+        "azimuth_deg": antenna.azimuth_deg,
+        "tilt_deg": antenna.tilt_deg,
+        "electrical_tilt_deg": antenna.electrical_tilt_deg,
+    }
+    if math.isinf(pattern.beamwidth_deg):
+        record |= {"beamwidth_deg": 360, "front_to_back_db": None}
+    if pattern.side_lobe_db == SectorPattern().side_lobe_db:
+        record["side_lobe_db"] = None
+    return record
+
+
+def _field(value: object) -> str:
+    """Numbers keep every digit, and text cannot run as a formula."""
+    if isinstance(value, str):
+        return f"'{value}" if FORMULA.match(value) else value
+    return "" if value is None or value != value else str(value).removesuffix(".0")
