@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import re
 import unicodedata
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from covengine.errors import InputError, Notes, suggestion
+from covengine.inputs.vectors import VectorFile, vector_path
 
 if TYPE_CHECKING:
     from shapely import Geometry
@@ -44,10 +43,14 @@ class Features:
     files: list[Path]
 
     def region(self, has_sites: bool) -> Geometry | None:
-        """What the map must hold: the areas, or the lines if there are not even sites."""
+        """What the map must hold: the areas, not joined; or the lines if there are no sites."""
         if self.lines and not self.areas and not has_sites:
             return self.lines.extent()
-        return region_of(self.areas)
+        if not self.areas:
+            return None
+        import shapely
+
+        return shapely.GeometryCollection([area.geometry for area in self.areas])
 
 
 def read_features(project: Project, notes: Notes) -> Features:
@@ -56,7 +59,7 @@ def read_features(project: Project, notes: Notes) -> Features:
     lines: list[Lines] = []
     files: list[Path] = []
     if inputs.areas is not None:
-        files.append(_existing(project, "inputs.areas", inputs.areas))
+        files.append(vector_path(project, "inputs.areas", inputs.areas))
         areas, lines = _areas_and_lines(project, files[0], notes)
     for key in ("areas_layer", "areas_name"):
         if inputs.areas is None and inputs.given(key):
@@ -66,14 +69,15 @@ def read_features(project: Project, notes: Notes) -> Features:
                 "Give inputs.areas, or remove this key",
             )
     for name in [inputs.roads] if isinstance(inputs.roads, str) else inputs.roads or []:
-        path = _existing(project, "inputs.roads", name)
+        path = vector_path(project, "inputs.roads", name)
         if any(path.samefile(other) for other in files):
             cause = f"{path.name} is named twice, and its lines would count twice"
             raise InputError.at(project.place("inputs.roads"), cause, "Name it once")
         files.append(path)
-        kinds = _layer_kinds(path, notes)
+        file = VectorFile(path, notes)
+        kinds = file.kinds()
         layers = [name for name, kind in kinds.items() if not re.search("Point|Polygon", kind)]
-        if not (found := _lines_in(path, layers, len(kinds) > 1, notes)):
+        if not (found := _lines_in(file, layers, len(kinds) > 1, notes)):
             raise InputError.at(path.name, "it holds no roads or railways", "Give them as lines")
         lines += found
     return Features(areas, sum(lines[1:], lines[0]) if lines else None, files)
@@ -99,29 +103,19 @@ def listing(names: Sequence[str], most: int = 5) -> str:
     return ", ".join(names[:most]) + more
 
 
-def _existing(project: Project, key: str, name: str) -> Path:
-    path = project.path(name)
-    if not path.exists():
-        raise InputError.at(
-            project.place(key),
-            f"{path} does not exist",
-            "Correct the path, which starts from the project file's folder",
-        )
-    return path
-
-
 def _areas_and_lines(project: Project, path: Path, notes: Notes) -> tuple[list[Area], list[Lines]]:
     """The chosen layer's polygons and lines, and the lines of the file's layers of lines."""
     import shapely
 
     from covengine.inputs.lines import lines_of
 
-    kinds = _layer_kinds(path, notes)
+    file = VectorFile(path, notes)
+    kinds = file.kinds()
     layer = _choose_layer(project, path.name, kinds, notes)
-    crs, shapes, fields = _read_layer(path, layer, notes)
+    crs, shapes, fields = file.read(layer)
     own = lines_of(_label(path, layer, len(kinds) > 1), crs, shapes, fields, notes)
     others = [name for name, kind in kinds.items() if name != layer and _holds_lines(kind)]
-    lines = ([own] if own else []) + _lines_in(path, others, True, notes)
+    lines = ([own] if own else []) + _lines_in(file, others, True, notes)
     rest = (shapely.get_dimensions(shapes) != 1).nonzero()[0]
     if own and not len(rest):
         if project.settings.inputs.areas_name:
@@ -147,55 +141,13 @@ def _label(path: Path, layer: str, one_of_many: bool) -> str:
     return f"{path.name}, layer '{layer}'" if one_of_many else path.name
 
 
-def _lines_in(path: Path, layers: list[str], of_many: bool, notes: Notes) -> list[Lines]:
+def _lines_in(file: VectorFile, layers: list[str], of_many: bool, notes: Notes) -> list[Lines]:
     from covengine.inputs.lines import lines_of
 
     found = (
-        lines_of(_label(path, layer, of_many), *_read_layer(path, layer, notes), notes)
-        for layer in layers
+        lines_of(_label(file.path, layer, of_many), *file.read(layer), notes) for layer in layers
     )
     return [lines for lines in found if lines]
-
-
-@contextmanager
-def _reading(path: Path, notes: Notes) -> Iterator[None]:
-    import pyogrio
-
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            yield
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError) as error:
-        raise InputError.at(
-            path.name,
-            f"it cannot be read as a vector file ({str(error).split(';')[0].rstrip('.')})",
-            "Save it as GeoPackage, GeoJSON or Shapefile",
-        ) from error
-    for warning in caught[:3]:
-        if issubclass(warning.category, RuntimeWarning):
-            notes.warn(f"{path.name}: {warning.message}")
-
-
-def _layer_kinds(path: Path, notes: Notes) -> dict[str, str]:
-    """Each layer's type of geometry."""
-    import pyogrio
-
-    with _reading(path, notes):
-        layers = pyogrio.list_layers(path)
-    return {str(name): str(kind) for name, kind in layers if kind is not None}
-
-
-def _read_layer(path: Path, layer: str, notes: Notes) -> tuple[str | None, Any, dict[str, Any]]:
-    """The CRS, the geometries and the attribute columns."""
-    import pyogrio
-    import shapely
-
-    with _reading(path, notes):
-        meta, _, wkb, columns = pyogrio.raw.read(
-            path, layer=layer, force_2d=True, datetime_as_string=True
-        )
-    shapes = shapely.from_wkb(wkb, on_invalid="fix")
-    return meta["crs"], shapes, dict(zip(meta["fields"], columns, strict=True))
 
 
 def _choose_layer(project: Project, file: str, kinds: dict[str, str], notes: Notes) -> str:

@@ -12,6 +12,7 @@ from shapely import Geometry, Polygon
 from shapely.affinity import translate
 
 from covengine.errors import InputError, Notes
+from covengine.inputs.offline import keep_proj_offline
 
 _STEP_M = 250.0
 """Edges are cut this short, so that they keep their course in another CRS to a few millimetres."""
@@ -23,14 +24,7 @@ class LonLat:
 
     def __init__(self, file: str, crs: str | None, shapes: Any, notes: Notes) -> None:
         self._file = file
-        source = _known_crs(crs)
-        if source is None:
-            if not _on_earth(shapely.get_coordinates(shapes)):
-                raise InputError.at(
-                    file, "it has no CRS, and its coordinates are not degrees", _ASSIGN_CRS
-                )
-            notes.warn(f"{file}: it has no CRS, and is taken as WGS 84 longitude and latitude.")
-            source = pyproj.CRS(4326)
+        source = source_crs(file, crs, shapes, notes)
         self.crs_name = source.name
         self._transformer = pyproj.Transformer.from_crs(source, 4326, always_xy=True)
         self._step = (
@@ -107,6 +101,17 @@ def repaired(polygons: list[Polygon]) -> tuple[Geometry, bool]:
     whole = pieces[0] if len(pieces) == 1 else valid_polygons(shapely.union_all(pieces))
     overlap = sum(piece.area for piece in pieces) > whole.area * (1 + 1e-9)
     return whole, not overlap and all(polygon.is_valid for polygon in polygons)
+
+
+def source_crs(file: str, crs: str | None, shapes: Any, notes: Notes) -> pyproj.CRS:
+    """The file's own, else WGS 84 if the coordinates can be degrees."""
+    keep_proj_offline()
+    if (source := _known_crs(crs)) is not None:
+        return source
+    if not _on_earth(shapely.get_coordinates(shapes)):
+        raise InputError.at(file, "it has no CRS, and its coordinates are not degrees", _ASSIGN_CRS)
+    notes.warn(f"{file}: it has no CRS, and is taken as WGS 84 longitude and latitude.")
+    return pyproj.CRS(4326)
 
 
 def _known_crs(crs: str | None) -> pyproj.CRS | None:

@@ -11,8 +11,9 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,12 @@ import numpy as np
 from affine import Affine
 
 from covengine.errors import InputError
+from covengine.inputs.offline import GDAL_OFFLINE, refuse_address, refuse_remote_content
 from covengine.settings import Project
 
+MAX_TILE_SIDE = 10_801
+MAX_BLOCK_BYTES = 2_000_000_000
+_VECTOR_ENDINGS = (".shp", ".geojson", ".kml", ".kmz", ".fgb", ".tab", ".mif", ".gpkg")
 _HGT = re.compile(r"\.hgt(\.zip|\.gz)?$", re.IGNORECASE)
 _TILE_NAME = re.compile(r"([NS])(\d\d)([EW])(\d\d\d)", re.IGNORECASE)
 _RASTER_ENDINGS = (
@@ -46,6 +51,8 @@ class RasterFile:
     scale: float = 1.0
     offset: float = 0.0
     unit: str = ""
+    nodata: float | None = None
+    """A stored value that the project, not the file, calls nodata."""
 
 
 def find_rasters(project: Project, key: str, given: str | list[str]) -> list[RasterFile]:
@@ -54,10 +61,46 @@ def find_rasters(project: Project, key: str, given: str | list[str]) -> list[Ras
     if not entries:
         raise InputError.at(project.place(key), "the list is empty", "Name at least one raster")
     paths = [path for entry in entries for path in _expand(project, key, entry)]
-    return [describe(path) for path in dict.fromkeys(paths)]
+    return _with_settings(project, key.rpartition(".")[2], [*map(describe, dict.fromkeys(paths))])
+
+
+def _with_settings(project: Project, role: str, files: list[RasterFile]) -> list[RasterFile]:
+    """The headers, completed from `[rasters]`."""
+    settings = getattr(project.settings.rasters, role)
+    place = project.place(f"rasters.{role}.crs")
+    bare = [file for file in files if not file.crs]
+    if bare and settings.crs is None:
+        raise InputError.at(
+            bare[0].path,
+            "the raster has no coordinate reference system",
+            f'Set rasters.{role}.crs to the one that it is in, such as "EPSG:32633"',
+        )
+    crs = "" if settings.crs is None else _stated_crs(place, settings.crs, bare, files)
+    return [replace(file, crs=file.crs or crs, nodata=settings.nodata) for file in files]
+
+
+def _stated_crs(place: str, text: str, bare: list[RasterFile], files: list[RasterFile]) -> str:
+    import pyproj
+
+    try:
+        crs = pyproj.CRS(text)
+    except pyproj.exceptions.CRSError:
+        crs = None
+    if crs is None or not (crs.is_geographic or crs.is_projected):
+        raise InputError.at(place, f"'{text}' is not a known CRS", 'Give one like "EPSG:32633"')
+    if not bare:
+        cause = f"it has no effect, since {files[0].path.name} has a CRS of its own"
+        raise InputError.at(place, cause, "Remove it. gdal_edit -a_srs corrects a file's own CRS")
+    for file in bare:
+        in_degrees = abs(file.transform.c) <= 361 and abs(file.transform.f) <= 91
+        if crs.is_geographic != in_degrees and (crs.is_geographic or abs(file.transform.a) < 0.1):
+            cause = f"the coordinates of {file.path.name} are {'not ' * crs.is_geographic}degrees"
+            raise InputError.at(place, cause, f"Give the CRS that it is in, which is not {text}")
+    return crs.to_wkt()
 
 
 def _expand(project: Project, key: str, entry: str) -> list[Path]:
+    refuse_address(project.place(key), entry)
     path = project.path(entry).absolute()
     if path.is_file() or (path / "hdr.adf").is_file():
         return [path]
@@ -91,9 +134,10 @@ def _reading(path: Path) -> Iterator[None]:
         raise
     except _DAMAGED as error:
         reason = str(error.__cause__ or error).rstrip(".")
-        raise InputError.at(
-            path, f"cannot be read as a raster ({reason})", "If it is damaged, fetch it again"
-        ) from None
+        remedy = "If it is damaged, fetch it again"
+        if path.suffix.lower() in _VECTOR_ENDINGS:
+            remedy = "Give polygons as land_use.file or buildings.file"
+        raise InputError.at(path, f"cannot be read as a raster ({reason})", remedy) from None
 
 
 def _describe_hgt(path: Path) -> RasterFile:
@@ -108,7 +152,7 @@ def _describe_hgt(path: Path) -> RasterFile:
     west = int(name[4]) * (1 if name[3].upper() == "E" else -1)
     size = _hgt_size(path)
     rows, cols = (3601, 1801) if size == 2 * 3601 * 1801 else (math.isqrt(size // 2),) * 2
-    if rows < 2 or 2 * rows * cols != size:
+    if not 2 <= rows <= MAX_TILE_SIDE or 2 * rows * cols != size:
         raise InputError.at(
             path,
             f"{size:,} bytes is not the size of an SRTM tile (2,884,802 or 25,934,402)",
@@ -138,26 +182,40 @@ def _hgt_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
     raise ValueError("the archive holds no .hgt file")
 
 
-def _hgt_bytes(path: Path) -> bytes:
+@lru_cache(maxsize=4)
+def _unpacked(path: Path, size: int, _version: tuple[int, int]) -> bytes:
+    """Four tiles meet at a corner. No more is unpacked than the header promised."""
     if path.suffix.lower() == ".zip":
-        with zipfile.ZipFile(path) as archive:
-            return archive.read(_hgt_member(archive))
-    data = path.read_bytes()
-    return gzip.decompress(data) if path.suffix.lower() == ".gz" else data
+        with zipfile.ZipFile(path) as archive, archive.open(_hgt_member(archive)) as member:
+            return member.read(size + 1)
+    with gzip.open(path) as stream:
+        return stream.read(size + 1)
+
+
+def _hgt_rows(file: RasterFile, rows: slice) -> np.ndarray:
+    if file.path.suffix.lower() == ".hgt":
+        count = rows.stop - rows.start
+        flat = np.fromfile(file.path, ">i2", count * file.cols, offset=2 * rows.start * file.cols)
+        return flat.reshape(count, file.cols)
+    status = file.path.stat()
+    data = _unpacked(file.path, 2 * file.rows * file.cols, (status.st_mtime_ns, status.st_size))
+    return np.frombuffer(data, ">i2").reshape(file.rows, file.cols)[rows]
 
 
 def _describe_gdal(path: Path) -> RasterFile:
     import rasterio
 
-    with warnings.catch_warnings():
+    refuse_remote_content(path)
+    with warnings.catch_warnings(), rasterio.Env(**GDAL_OFFLINE):
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         with rasterio.open(path) as dataset:
             _check_header(path, dataset)
+            crs = dataset.crs
             parts = [Path(name) for name in dataset.files if not name.endswith(".ovr")]
             return RasterFile(
                 path,
                 tuple(part for part in parts if part.is_file()),
-                dataset.crs.to_wkt(),
+                crs.to_wkt() if crs and (crs.is_geographic or crs.is_projected) else "",
                 dataset.transform,
                 dataset.height,
                 dataset.width,
@@ -174,11 +232,11 @@ def _check_header(path: Path, dataset: Any) -> None:
             "this is a colour picture or a container, not a band of values",
             "Give a raster whose first band holds the heights or class codes",
         )
-    if not dataset.crs or not (dataset.crs.is_geographic or dataset.crs.is_projected):
+    if math.prod(dataset.block_shapes[0]) * np.dtype(dataset.dtypes[0]).itemsize > MAX_BLOCK_BYTES:
         raise InputError.at(
             path,
-            "the raster has no coordinate reference system",
-            "Assign the right one, for example with gdal_edit -a_srs EPSG:4326",
+            f"it is stored in pieces of more than {MAX_BLOCK_BYTES // 10**9} GB",
+            "Save it in tiles, for example with gdal_translate -co TILED=YES",
         )
     if dataset.transform.is_identity or dataset.transform.is_degenerate:
         raise InputError.at(path, "the raster has no position", "Georeference it first")
@@ -190,22 +248,33 @@ class RasterReader:
     def __init__(self, file: RasterFile) -> None:
         self._file = file
         self._lock = threading.Lock()
-        self._tile: np.ndarray | None = None
-        with _reading(file.path):
-            if _HGT.search(file.path.name):
-                self._tile = np.frombuffer(_hgt_bytes(file.path), ">i2").reshape(file.rows, -1)
-            else:
-                import rasterio
+        self._dataset: Any = None
+        if not _HGT.search(file.path.name):
+            import rasterio
 
+            with _reading(file.path), rasterio.Env(**GDAL_OFFLINE):
                 self._dataset = rasterio.open(file.path)
 
     def read(self, rows: slice, cols: slice) -> tuple[np.ndarray, np.ndarray]:
         """Stored values, and where they are valid."""
-        if self._tile is not None:
-            values = self._tile[rows, cols].astype(np.int16)
-            return values, values != -32768
-        window = (rows.start, rows.stop), (cols.start, cols.stop)
         with self._lock, _reading(self._file.path):
+            if self._dataset is None:
+                values = _hgt_rows(self._file, rows)[:, cols].astype(np.int16)
+                valid = values != -32768
+            else:
+                values, valid = self._read_gdal(((rows.start, rows.stop), (cols.start, cols.stop)))
+        if (nodata := self._file.nodata) is not None:
+            with np.errstate(over="ignore"):
+                valid &= values != (
+                    values.dtype.type(nodata) if values.dtype.kind == "f" else nodata
+                )
+        return values, valid
+
+    def _read_gdal(self, window: Any) -> tuple[np.ndarray, np.ndarray]:
+        import rasterio
+
+        # A virtual raster opens its sources only now.
+        with rasterio.Env(**GDAL_OFFLINE) if self._dataset.driver == "VRT" else nullcontext():
             values = self._dataset.read(1, window=window)
             valid = self._dataset.read_masks(1, window=window) != 0
         return values, valid & np.isfinite(values) if values.dtype.kind == "f" else valid

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import hashlib
 import threading
 import uuid
 import zlib
@@ -35,6 +36,11 @@ class Recent(Generic[Value]):
             if not held:
                 held.append(compute())
             return held[0]
+
+
+def content_hash(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").digest()
 
 
 def _checksum(path: Path, data: bytes) -> bytes:

@@ -28,6 +28,8 @@ class Cover(Mosaic):
     """Indices into a scheme's entries."""
 
     blank = np.uint8(UNMAPPED)
+    chunks_held = 40
+    """10 MB."""
 
     def __init__(self, files: Sequence[RasterFile], scheme: Scheme) -> None:
         super().__init__(files)
@@ -79,7 +81,7 @@ class Cover(Mosaic):
                     f"unknown land-cover code{'s' * (len(codes) > 1)} {listed(codes)} "
                     f"for the scheme {self.scheme.name}",
                     f"{hint if others else 'L'}ist every code in a class table (CSV) and give "
-                    "it as clutter_scheme, or declare the code as the raster's nodata",
+                    "it as clutter_scheme, or set rasters.clutter.nodata to the code for no data",
                 )
 
     def surroundings(self, grid: Grid) -> int:
@@ -94,7 +96,7 @@ class Cover(Mosaic):
         wide = block.padded(radius)
         samples = self._samples(wide)
         self._refuse_unknown()
-        classes = _majority(samples)[wide.slices(block)]
+        classes = majority(samples)[wide.slices(block)]
         if self.scheme.density_steps and (built := classes == 0).any():
             share = self._built_share(samples, radius)[built]
             classes[built] = np.searchsorted(self.scheme.density_steps, share, side="right")
@@ -138,8 +140,8 @@ class Cover(Mosaic):
         for index, entry in enumerate(self.scheme.entries):
             is_land[index] = entry.clutter.morphology != Morphology.WATER
         side = 2 * radius + 1
-        built = _square_sums((samples == 0).sum(axis=0, dtype=np.uint8), side)
-        land = _square_sums(is_land[samples].sum(axis=0, dtype=np.uint8), side)
+        built = square_sums((samples == 0).sum(axis=0, dtype=np.uint8), side)
+        land = square_sums(is_land[samples].sum(axis=0, dtype=np.uint8), side)
         # A waterfront is as dense as its land, but a bridge is no city centre.
         return built / np.maximum(land, len(samples) * side**2 / 2)
 
@@ -171,7 +173,7 @@ def _offsets(steps: np.ndarray) -> np.ndarray:
     return points[np.argsort(np.hypot(*points.T), kind="stable")]
 
 
-def _majority(samples: np.ndarray) -> np.ndarray:
+def majority(samples: np.ndarray) -> np.ndarray:
     """The commonest value along the first axis; the first sample breaks a tie."""
     result = samples[0].copy()
     most = _votes(samples, result)
@@ -190,7 +192,7 @@ def _votes(samples: np.ndarray, value: np.ndarray | int) -> np.ndarray:
     return (samples == value).view(np.uint8).sum(axis=0, dtype=np.uint8)
 
 
-def _square_sums(counts: np.ndarray, side: int) -> np.ndarray:
+def square_sums(counts: np.ndarray, side: int) -> np.ndarray:
     table = np.pad(counts.astype(np.int64).cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
     return table[side:, side:] - table[:-side, side:] - table[side:, :-side] + table[:-side, :-side]
 

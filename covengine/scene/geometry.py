@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from pyproj import CRS, Transformer
 
+from covengine.inputs.offline import keep_proj_offline
 from covengine.scene.grid import Grid
 
 WGS84 = "EPSG:4326"
@@ -32,6 +33,7 @@ def same_crs(one: str, other: str) -> bool:
 
 @lru_cache(maxsize=256)
 def _transformer(source: str, target: str) -> Transformer:
+    keep_proj_offline()
     # A Transformer keeps one PROJ object for each thread, so it can be shared.
     return Transformer.from_crs(parse_crs(source), parse_crs(target), always_xy=True)
 

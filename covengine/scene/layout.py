@@ -11,6 +11,7 @@ import numpy as np
 from pyproj.exceptions import CRSError
 
 from covengine.errors import InputError, Notes
+from covengine.scene.extent import cut_to_sheets, raster_sheets, shared_points
 from covengine.scene.geometry import (
     WGS84,
     metres_per_unit,
@@ -20,7 +21,6 @@ from covengine.scene.geometry import (
     same_crs,
 )
 from covengine.scene.grid import Grid
-from covengine.scene.sheets import apply
 from covengine.scene.sites import Reach, positions, rings
 from covengine.scene.surface import Surface
 from covengine.scene.terrain import Terrain
@@ -39,24 +39,35 @@ def choose_grid(
     project: Project, surface: Surface, reaches: Sequence[Reach], region: Any, notes: Notes
 ) -> Grid:
     settings = project.settings.grid
-    if region is None and not reaches and not (settings.bounds and settings.crs):
+    sources = {}
+    if region is not None:
+        lat, lon = _vertices(region)
+    elif reaches or (settings.bounds and settings.crs):
+        lat, lon = positions(reaches)
+    elif not settings.bounds and (sources := raster_sheets(project, surface)):
+        lat, lon = shared_points(project, sources)
+    else:
         raise InputError.at(
             project.place("grid.bounds"),
             "there are no sites or areas to place the grid by",
             "Give sites, areas, or both grid.bounds and grid.crs",
         )
-    lat, lon = positions(reaches) if region is None else _vertices(region)
     crs = default_crs(lat, lon) if settings.crs is None else _checked_crs(project, settings.crs)
     pixel = _pixel_size(settings.resolution_m, surface, crs)
     if settings.bounds:
         grid = _exact_grid(project, crs, pixel, settings.bounds, notes)
     elif region is not None:
         grid = Grid.covering(crs, pixel, _bounds(project, crs, lat, lon))
+    elif sources:
+        grid = Grid.covering(crs, pixel, _bounds(project, crs, lat, lon))
+        for sheets in sources.values():
+            grid = cut_to_sheets(grid, sheets)
+        notes.understood("grid", f"no sites or areas: the extent of the {' and '.join(sources)}")
     else:
         grid = Grid.covering(crs, pixel, _bounds(project, crs, *rings(reaches)))
         sites = Grid.covering(crs, pixel, _bounds(project, crs, lat, lon))
         if isinstance(surface.terrain, Terrain) and not surface.missing_is_sea:
-            grid = _cut_to_terrain(grid, surface.terrain).union(sites)
+            grid = cut_to_sheets(grid, surface.terrain.sheets).union(sites)
     _check_size(project, grid)
     _report(project, grid, notes)
     return grid
@@ -137,26 +148,6 @@ def _exact_grid(project: Project, crs: str, pixel: float, bounds: Bounds, notes:
         grown = ", ".join(f"{edge:.10g}" for edge in grid.bounds)
         notes.warn(f"{place}: they are not a whole number of pixels, and grow to [{grown}].")
     return grid
-
-
-def _cut_to_terrain(grid: Grid, terrain: Terrain) -> Grid:
-    """The part of a grid that the terrain's files span."""
-    kept = None
-    along = np.linspace(0, 1, 65)
-    for sheet in terrain.sheets:
-        for near in sheet.boxes_under(grid, 0):
-            rows, cols = np.meshgrid(
-                near.row0 + along * near.shape[0], near.col0 + along * near.shape[1]
-            )
-            x, y = reproject(sheet.crs, grid.crs, *apply(sheet.transform, cols, rows))
-            if not (np.isfinite(x).all() and np.isfinite(y).all()) or (
-                sheet.middle_lon is not None and near.shape[1] * abs(sheet.transform.a) > 90
-            ):
-                return grid
-            span = Grid.covering(grid.crs, grid.pixel_size, (x.min(), y.min(), x.max(), y.max()))
-            if part := grid.intersection(span):
-                kept = kept.union(part) if kept else part
-    return kept or grid
 
 
 def _check_size(project: Project, grid: Grid) -> None:

@@ -6,17 +6,15 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from covengine.inputs.rasters import RasterFile, RasterReader
-from covengine.scene.cache import Recent
+from covengine.scene.cache import Recent, content_hash
 from covengine.scene.grid import Grid
 from covengine.scene.sheets import Box, Sheet, lay_out
 
 _CHUNK = 512
-_CHUNKS_HELD = 64
 _FILES_OPEN = 8
 _PATCH_PIXELS = 1 << 21
 
@@ -26,12 +24,13 @@ class Mosaic(ABC):
 
     blank: np.generic
     """The value, and the type, of a pixel with no data."""
+    chunks_held: int
 
     def __init__(self, files: Sequence[RasterFile]) -> None:
         self.files = list(files)
         self.sheets = lay_out(files)
         self._readers: Recent[RasterReader] = Recent(_FILES_OPEN)
-        self._chunks: Recent[np.ndarray] = Recent(_CHUNKS_HELD)
+        self._chunks: Recent[np.ndarray] = Recent(self.chunks_held)
         self._hashes: Recent[bytes] = Recent(1 << 20)
 
     @abstractmethod
@@ -135,15 +134,27 @@ class Mosaic(ABC):
 
     def fingerprint(self, window: Grid) -> bytes:
         """Stands for the content and position of every file that bears on a window."""
-        digest = hashlib.sha256()
-        for sheet, file, place in self.files_under(window):
-            header = sheet.crs, sheet.transform[:6], place, file.scale, file.offset, file.unit
-            digest.update(repr(header).encode())
-            for path in file.parts:
-                digest.update(self._hashes.get(path, partial(_content_hash, path)))
-        return digest.digest()
+        if len(self.files) == 1:  # Finding out whether it is under the window is the slow part.
+            used = [(self.sheets[0], *self.sheets[0].files[0])]
+        else:
+            used = self.files_under(window)
+        return b"".join(
+            self._hashes.get((file.path, place), partial(_file_key, sheet, file, place))
+            for sheet, file, place in used
+        )
+
+    def pixels_under(self, window: Grid) -> int:
+        """How many of the files' pixels it takes to read a window."""
+        return sum(
+            part.shape[0] * part.shape[1]
+            for sheet in self.sheets
+            for box in sheet.boxes_under(window, 0)
+            for _, place in sheet.files
+            if (part := place.overlap(box))
+        )
 
 
-def _content_hash(path: Path) -> bytes:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").digest()
+def _file_key(sheet: Sheet, file: RasterFile, place: Box) -> bytes:
+    header = sheet.crs, sheet.transform[:6], place, file.scale, file.offset, file.unit, file.nodata
+    contents = b"".join(map(content_hash, file.parts))
+    return hashlib.sha256(repr(header).encode() + contents).digest()

@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 import pyproj
 
-from covengine.errors import Notes
+from covengine.errors import InputError, Notes
 from covengine.inputs.landcover import scheme_file
 from covengine.physics.clutter import Morphology
 from covengine.scene.cache import Recent, load, store
 from covengine.scene.geometry import parse_crs
 from covengine.scene.grid import Grid
 from covengine.scene.layout import choose_grid
+from covengine.scene.legend import describe_classes
 from covengine.scene.mosaic import Mosaic
 from covengine.scene.sites import Reach, check_sites
 from covengine.scene.surface import Ground, Surface, open_surface
@@ -30,8 +31,9 @@ from covengine.version import __version__
 __all__ = ["Ground", "Reach", "Scene", "open_scene"]
 
 BLOCK = 256
-_BLOCKS_HELD = 512
-"""168 MB."""
+_BLOCKS_HELD = 96
+"""31 MB."""
+MAX_SOURCE_PIXELS = 100_000_000_000
 
 
 class Scene:
@@ -42,10 +44,10 @@ class Scene:
     ) -> None:
         self.grid = grid
         self.classes = surface.classes
-        self.has_clutter = surface.cover is not None
+        self.has_clutter = bool(surface.entries)
         self.files = files
         self._surface = surface
-        self._folder = cache_folder if _mosaics(surface) else None
+        self._folder = cache_folder if _mosaics(surface) or surface.overlays else None
         self._blocks: Recent[Ground] = Recent(_BLOCKS_HELD)
         self._block_keys: Recent[str] = Recent(1 << 16)
         self._recipe = _recipe(surface)
@@ -107,16 +109,17 @@ def open_scene(
 ) -> Scene:
     """Choose the grid, and check the terrain and land cover against it.
 
-    `region` is all the areas as one shapely geometry in EPSG:4326, or None.
+    `region` is all the areas as one shapely geometry or collection in EPSG:4326, or None.
     """
     if region is not None and region.is_empty:
         region = None
-    surface = open_surface(project)
+    surface = open_surface(project, notes)
     for warning in check_sites(surface, reaches):
         notes.warn(warning)
     grid = choose_grid(project, surface, reaches, region, notes)
     view = survey(project, surface, grid, reaches, region)
     extent = _with_surroundings(surface, _whole_blocks(view.extent))
+    _check_source_size(project, surface, extent)
     _describe(surface, notes)
     if surface.cover:
         surface.cover.check_codes(extent)
@@ -125,8 +128,23 @@ def open_scene(
     if surface.cover:
         check_cover(view, notes)
     used = [file for mosaic in _mosaics(surface) for _, file, _ in mosaic.files_under(extent)]
-    files = [*(part for file in used for part in file.parts), scheme_file(project)]
-    return Scene(grid, surface, [path for path in dict.fromkeys(files) if path], cache_folder)
+    table = scheme_file(project, project.settings.inputs.clutter_scheme)
+    files = [*(part for file in used for part in file.parts), table]
+    files += [path for o in surface.overlays for path in (*o.layer.files, o.table)]
+    scene = Scene(grid, surface, [path for path in dict.fromkeys(files) if path], cache_folder)
+    if scene.has_clutter:
+        describe_classes(view, scene.ground, BLOCK, notes)
+    return scene
+
+
+def _check_source_size(project: Project, surface: Surface, extent: Grid) -> None:
+    for mosaic in _mosaics(surface):
+        if (pixels := mosaic.pixels_under(extent)) > MAX_SOURCE_PIXELS:
+            raise InputError.at(
+                project.place("inputs.clutter" if mosaic is surface.cover else "inputs.terrain"),
+                f"it has {pixels:,} pixels under the map, and the limit is {MAX_SOURCE_PIXELS:,}",
+                "Resample it to about the map's resolution, for example with gdalwarp -tr",
+            )
 
 
 def _mosaics(surface: Surface) -> list[Mosaic]:
@@ -140,7 +158,7 @@ def _whole_blocks(window: Grid) -> Grid:
 
 
 def _with_surroundings(surface: Surface, window: Grid) -> Grid:
-    return window.padded(surface.cover.surroundings(window)) if surface.cover else window
+    return window.padded(surface.surroundings(window))
 
 
 def _recipe(surface: Surface) -> str:
@@ -148,7 +166,9 @@ def _recipe(surface: Surface) -> str:
     flat = None if isinstance(surface.terrain, Terrain) else surface.terrain
     water = [clutter.morphology == Morphology.WATER for clutter in surface.classes]
     codes = [entry.codes for entry in surface.cover.scheme.entries] if surface.cover else None
-    return repr((_program(), flat, surface.missing_is_sea, water, codes))
+    polygons = [overlay.fingerprint() for overlay in surface.overlays]
+    trees = [clutter.foliage_db > 0 for clutter in surface.classes] if polygons else None
+    return repr((_program(), flat, surface.missing_is_sea, water, codes, polygons, trees))
 
 
 @cache
@@ -156,7 +176,8 @@ def _program() -> str:
     """The version, and the source itself, since it may be edited under one version."""
     here = Path(__file__).parent
     sources = [*here.glob("*.py"), *here.parent.glob("inputs/rasters*.py")]
-    sources += here.parent.glob("inputs/landcover*.py")
+    for pattern in ("landcover*.py", "polygon*.py", "vectors.py"):
+        sources += (here.parent / "inputs").glob(pattern)
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources)))
     return f"{__version__} {pyproj.proj_version_str} {digest.hexdigest()}"
 
@@ -171,11 +192,13 @@ def _describe(surface: Surface, notes: Notes) -> None:
     if surface.cover:
         _describe_files("land cover", surface.cover, notes)
         notes.understood("land cover", f"classes of the scheme {surface.cover.scheme.name}")
-    else:
+    elif not surface.overlays:
         notes.understood("land cover", f"none: all ground is {surface.classes[0].morphology.label}")
 
 
 def _describe_files(topic: str, mosaic: Mosaic, notes: Notes) -> None:
+    if (nodata := mosaic.files[0].nodata) is not None:
+        notes.understood(topic, f"{nodata:g} is read as no data, as set")
     for sheet in mosaic.sheets:
         names = list(dict.fromkeys(file.path.name for file, _ in sheet.files))
         what = names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from covengine.errors import InputError
+from covengine.errors import InputError, Notes
 from covengine.inputs.landcover import project_classes, read_scheme
-from covengine.inputs.landcover_schemes import SCHEMES, fitting_schemes
-from covengine.inputs.rasters import find_rasters
+from covengine.inputs.landcover_schemes import SCHEMES, Entry, fitting_schemes
+from covengine.inputs.rasters import RasterFile, find_rasters
 from covengine.physics.clutter import ClutterClass, Morphology
 from covengine.scene.cover import UNMAPPED, Cover, listed, quoted, sample_codes
 from covengine.scene.geometry import outline, to_lat_lon
 from covengine.scene.grid import Grid
-from covengine.scene.terrain import Terrain
+from covengine.scene.terrain import Terrain, declared_unit, metres_per_height_unit
 from covengine.scene.water import lowest_surface_m
 from covengine.settings import Project
+
+if TYPE_CHECKING:
+    from covengine.scene.overlay import Overlay
 
 
 class Ground(NamedTuple):
@@ -33,6 +36,34 @@ class Surface:
     cover: Cover | None
     classes: tuple[ClutterClass, ...]
     missing_is_sea: bool
+    overlays: tuple[Overlay, ...] = ()
+    """Polygons laid over the land cover, the lowest first."""
+
+    @property
+    def entries(self) -> list[Entry]:
+        """What stands for each class, but for the two of unmapped ground."""
+        return _entries(self.cover, self.overlays)
+
+    def numbered_overlays(self) -> list[tuple[int, Overlay]]:
+        """Each with the index of its first class."""
+        return [
+            (len(_entries(self.cover, self.overlays[:i])), o) for i, o in enumerate(self.overlays)
+        ]
+
+    def surroundings(self, grid: Grid) -> int:
+        """How many pixels away land cover can still change a pixel's class."""
+        return sum(source.surroundings(grid) for source in (self.cover, *self.overlays) if source)
+
+    def _no_cover(self, shape: tuple[int, ...]) -> np.ndarray:
+        return np.full(shape, UNMAPPED if self.overlays else 0, np.uint8)
+
+    def _clutter(self, block: Grid) -> np.ndarray:
+        window = block.padded(sum(overlay.surroundings(block) for overlay in self.overlays))
+        clutter = self.cover.classes(window) if self.cover else self._no_cover(window.shape)
+        for first, overlay in self.numbered_overlays():
+            window = window.padded(-overlay.surroundings(block))
+            clutter = overlay.lay_over(clutter, window, first, self.classes)
+        return clutter
 
     def is_water(self, clutter: np.ndarray) -> np.ndarray:
         table = np.zeros(256, bool)
@@ -40,12 +71,12 @@ class Surface:
         return table.take(clutter)
 
     def at_points(self, crs: str, x: np.ndarray, y: np.ndarray) -> Ground:
-        """What the files hold under some points, before either makes up for the other."""
+        """What the rasters hold under some points, before either makes up for the other."""
         if isinstance(self.terrain, Terrain):
             height = self.terrain.at_points(crs, x, y)
         else:
             height = np.full(x.shape, self.terrain, np.float32)
-        clutter = self.cover.at_points(crs, x, y) if self.cover else np.zeros(x.shape, np.uint8)
+        clutter = self.cover.at_points(crs, x, y) if self.cover else self._no_cover(x.shape)
         return Ground(height, clutter)
 
     def lacks_terrain(self, found: Ground) -> np.ndarray:
@@ -53,7 +84,7 @@ class Surface:
         return np.isnan(found.height_m) & ~self.is_water(found.clutter) & (not self.missing_is_sea)
 
     def ground(self, block: Grid) -> Ground:
-        clutter = self.cover.classes(block) if self.cover else np.zeros(block.shape, np.uint8)
+        clutter = self._clutter(block)
         unmapped_water, unmapped_land = len(self.classes) - 2, len(self.classes) - 1
         if not isinstance(self.terrain, Terrain):
             clutter[clutter == UNMAPPED] = unmapped_land
@@ -63,7 +94,7 @@ class Surface:
         if absent.any():
             sea = absent & ~self.lacks_terrain(Ground(height, clutter))
             height[sea] = _surface_m(block, sea)
-        if self.cover:
+        if self.cover or self.overlays:
             unmapped = clutter == UNMAPPED
             clutter[unmapped] = np.where(height[unmapped] <= 0, unmapped_water, unmapped_land)
             sunken = height < 0
@@ -83,16 +114,60 @@ def _surface_m(block: Grid, where: np.ndarray) -> np.ndarray | float:
     return lowest_surface_m(*to_lat_lon(block, rows + block.row0, cols + block.col0))
 
 
-def open_surface(project: Project) -> Surface:
-    terrain, cover = _open_terrain(project), _open_cover(project)
-    classes = project_classes(project, cover.scheme if cover else None)
-    return Surface(terrain, cover, classes, project.settings.inputs.missing_terrain == "sea")
+def _entries(cover: Cover | None, overlays: tuple[Overlay, ...]) -> list[Entry]:
+    own = cover.scheme.entries if cover else ()
+    return [*own, *(entry for overlay in overlays for entry in overlay.entries)]
 
 
-def _open_terrain(project: Project) -> Terrain | float:
+def open_surface(project: Project, notes: Notes) -> Surface:
+    _refuse_idle_headers(project)
+    terrain, cover = _open_terrain(project, notes), _open_cover(project)
+    overlays = _open_overlays(project, notes)
+    classes = project_classes(project, _entries(cover, overlays))
+    missing_is_sea = project.settings.inputs.missing_terrain == "sea"
+    return Surface(terrain, cover, classes, missing_is_sea, overlays)
+
+
+def _files(project: Project, role: str, given: str | list[str]) -> list[RasterFile]:
+    """The one place where `inputs.terrain` and `inputs.clutter` become files."""
+    return find_rasters(project, f"inputs.{role}", given)
+
+
+def _refuse_idle_headers(project: Project) -> None:
+    for role, header in project.settings.rasters:
+        is_raster = isinstance(getattr(project.settings.inputs, role), str | list)
+        if header.model_fields_set and not is_raster:
+            cause = f"it has no effect, since inputs.{role} names no raster"
+            raise InputError.at(project.place(f"rasters.{role}"), cause, "Remove it")
+
+
+def _in_stated_unit(project: Project, files: list[RasterFile], notes: Notes) -> list[RasterFile]:
+    if (unit := project.settings.rasters.terrain.unit) is None:
+        return files
+    stated = [replace(file, unit=unit) for file in files]
+    for old, new in zip(files, stated, strict=True):
+        if declared_unit(old) and metres_per_height_unit(old) != metres_per_height_unit(new):
+            notes.warn(f"{old.path.name} is read in {unit} as set, but declares {old.unit}.")
+    return stated
+
+
+def _open_overlays(project: Project, notes: Notes) -> tuple[Overlay, ...]:
+    overlays: list[Overlay] = []
+    if project.settings.land_use:
+        from covengine.scene.land_use import LandUse
+
+        overlays.append(LandUse(project, project.settings.land_use, notes))
+    if project.settings.buildings:
+        from covengine.scene.buildings import Buildings
+
+        overlays.append(Buildings(project, project.settings.buildings, notes))
+    return tuple(overlays)
+
+
+def _open_terrain(project: Project, notes: Notes) -> Terrain | float:
     inputs = project.settings.inputs
     if isinstance(inputs.terrain, str | list):
-        return Terrain(find_rasters(project, "inputs.terrain", inputs.terrain))
+        return Terrain(_in_stated_unit(project, _files(project, "terrain", inputs.terrain), notes))
     if not -500 <= inputs.terrain <= 9000:
         raise InputError.at(
             project.place("inputs.terrain"),
@@ -114,7 +189,7 @@ def _open_cover(project: Project) -> Cover | None:
                 place, "there is no land cover to apply it to", "Set inputs.clutter, or remove it"
             )
         return None
-    files = find_rasters(project, "inputs.clutter", inputs.clutter)
+    files = _files(project, "clutter", inputs.clutter)
     if inputs.clutter_scheme is not None:
         return Cover(files, read_scheme(project, inputs.clutter_scheme))
     codes = sample_codes(files)

@@ -15,7 +15,7 @@ from covengine.scene.geometry import Pair, outline, to_lat_lon, to_lattice
 from covengine.scene.grid import Grid
 from covengine.scene.sites import SEA_REMEDY, Reach, positions, rings, tile_name
 from covengine.scene.surface import Ground, Surface
-from covengine.scene.terrain import Terrain
+from covengine.scene.terrain import DEEPEST_LAND_M, Terrain
 from covengine.settings import Project
 
 _POINTS_ACROSS = 160
@@ -46,6 +46,13 @@ class Survey:
     def in_grid(self) -> np.ndarray:
         row, col = self.row - self.grid.row0, self.col - self.grid.col0
         return (row >= 0) & (row < self.grid.rows) & (col >= 0) & (col < self.grid.cols)
+
+    def mapped(self) -> np.ndarray:
+        return self.in_grid() & ~self.surface.lacks_terrain(self.found)
+
+    def weights(self) -> np.ndarray:
+        """The net is closer in some rows and columns than in others."""
+        return np.outer(_widths(self.row[:, 0]), _widths(self.col[0]))
 
     def in_reach(self) -> np.ndarray:
         reached = np.zeros(self.row.shape, bool)
@@ -151,10 +158,22 @@ def check_terrain(view: Survey, terrain: Terrain, notes: Notes) -> None:
             f"{np.nanmin(height):.0f} m, and is kept as dry land. If it is sea floor, give land "
             "cover (inputs.clutter), so that water is put at its surface."
         )
+    _warn_of_pits(view, height, notes)
     if (height > _HIGHEST_GROUND_M).any():
         notes.warn(
             f"The terrain rises to {np.nanmax(height):,.0f} m. If its heights are in feet, "
-            "declare that in the file, for example with gdal_edit -units ft."
+            'set rasters.terrain.unit = "ft".'
+        )
+
+
+def _warn_of_pits(view: Survey, height: np.ndarray, notes: Notes) -> None:
+    """Sea floor has many depths; a value for no data has one."""
+    dry = ~view.surface.is_water(view.found.clutter[view.in_grid()])
+    depths, counts = np.unique(height[dry & (height < DEEPEST_LAND_M)], return_counts=True)
+    if depths.size and counts.max() > counts.sum() / 2:
+        notes.warn(
+            f"Some terrain lies at exactly {depths[counts.argmax()]:g} m, lower than any land. If "
+            "that stands for no data, set rasters.terrain.nodata to the value in the file."
         )
 
 
@@ -173,8 +192,14 @@ def _asked_for(view: Survey) -> Pair:
     corners = corners[:: len(corners) // 20_000 + 1]
     edge = (corners[:, None] + [(0, 0), (0, 1), (1, 0), (1, 1)]).reshape(-1, 2)
     row, col = np.concatenate([row, edge[:, 1]]), np.concatenate([col, edge[:, 0]])
-    shapely.prepare(view.region)
-    inside = shapely.contains_xy(view.region, col, row)
+    order = np.argsort(col)
+    row, col, inside = row[order], col[order], np.zeros(len(order), bool)
+    for area in shapely.get_parts(view.region):
+        left, top, right, bottom = area.bounds
+        near = np.arange(*np.searchsorted(col, (left, right)))
+        near = near[(row[near] >= top) & (row[near] <= bottom)]
+        shapely.prepare(area)
+        inside[near] |= shapely.contains_xy(area, col[near], row[near])
     return row[inside], col[inside]
 
 
@@ -234,11 +259,10 @@ def _reach_is_cut(view: Survey, lacking: np.ndarray) -> bool:
 
 def check_cover(view: Survey, notes: Notes) -> None:
     """Say what the land cover holds, and warn of what it leaves out."""
-    wanted = view.in_grid() & ~view.surface.lacks_terrain(view.found)
+    wanted = view.mapped()
     if not wanted.any():
         return
-    # The net is closer in some rows and columns than in others.
-    weight = np.outer(_widths(view.row[:, 0]), _widths(view.col[0]))[wanted]
+    weight = view.weights()[wanted]
     height, clutter = view.found.height_m[wanted], view.found.clutter[wanted]
     unmapped = clutter == UNMAPPED
     if unmapped.all():
@@ -261,7 +285,7 @@ def check_cover(view: Survey, notes: Notes) -> None:
     if parts:
         notes.warn(
             f"The land cover has no data for {_percent(unmapped, weight)} of the grid: "
-            f"{'; '.join(parts)}."
+            f"{'; '.join(parts)}{', where no polygon decides' * bool(view.surface.overlays)}."
         )
     if has_sea_level and (sunken := (height < 0) & (sea | view.surface.is_water(clutter))).any():
         share = _percent(sunken, weight)

@@ -16,6 +16,7 @@ from covengine.scene.sheets import Box, Sheet
 from covengine.scene.voids import fill_voids
 
 WIDEST_VOID_M = 5000.0
+DEEPEST_LAND_M = -450.0
 _IMPOSSIBLE_M = 12_000.0
 _USUAL_NODATA = (-32768, -32767, -9999, 32767, 65535)
 _BATCH = 16384
@@ -43,14 +44,21 @@ def metres_per_height_unit(file: RasterFile) -> float:
     raise InputError.at(
         file.path,
         f"its values are in '{file.unit}', which is not a known unit of height",
-        "Declare m or ft, for example with gdal_edit -units m",
+        'Set rasters.terrain.unit to "m" or "ft"',
     )
+
+
+def declared_unit(file: RasterFile) -> str | None:
+    """The band's own unit, if it is one of height."""
+    return file.unit if file.unit.strip().lower() in _METRES else None
 
 
 class Terrain(Mosaic):
     """Heights in metres, with voids filled."""
 
     blank = np.float32(np.nan)
+    chunks_held = 20
+    """21 MB."""
 
     def __init__(self, files: Sequence[RasterFile]) -> None:
         super().__init__(files)
@@ -72,6 +80,8 @@ class Terrain(Mosaic):
             valid = valid & (np.abs(height) < _IMPOSSIBLE_M)
             if file.scale == 1 and unit_m > 0.3:
                 valid &= ~np.isin(values, _USUAL_NODATA)
+        if file.scale != 1 or unit_m < 0.3:
+            valid = valid & ~((height < DEEPEST_LAND_M) & np.isin(values, _USUAL_NODATA))
         height[~valid] = np.nan
         return height
 

@@ -163,3 +163,19 @@ def test_real_files(real_data):
     assert (len(areas), areas[0].name) == (37, "Seacliff")
     (park,), _ = read(real_data / "zion" / "zion.gpkg")
     assert km2(park.geometry) == pytest.approx(600, rel=0.02)
+
+
+def test_plain_geojson_reads_like_a_geopackage_without_pyogrio(tmp_path):
+    shapes = [box(0, 0, 3, 3) - box(1, 1, 2, 2), MultiPolygon([box(4, 0, 5, 1), box(6, 0, 7, 1)])]
+    plain, packed = (
+        read(write(tmp_path / name, shapes, name=["Север", "b"]))[0]
+        for name in ("a.geojson", "a.gpkg")
+    )
+    assert plain == packed
+    code = (
+        "import sys, pathlib; from covengine.errors import Notes;"
+        "from covengine.inputs.vectors import VectorFile;"
+        "VectorFile(pathlib.Path('a.geojson'), Notes()).read('a');"
+        "assert not {'pyogrio', 'pandas'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
