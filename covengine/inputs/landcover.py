@@ -105,7 +105,7 @@ def _entry(place: str, texts: dict[str, str], table: Any) -> Entry:
         raise InputError.at(place, cause, fault["msg"].replace("Input", "It")) from None
     plain = plain_class(Morphology[morphology.upper()])
     codes = () if code is None else (int(code),)
-    name = texts.get("name") or f"class_{codes[0]}"
+    name = texts.get("name") or f"class_{int(code or 0)}"
     return Entry(codes, replace(plain, name=name, **values))
 
 

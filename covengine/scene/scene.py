@@ -13,12 +13,13 @@ import numpy as np
 import pyproj
 
 from covengine.errors import InputError, Notes
+from covengine.inputs.cache import use_downloads
 from covengine.inputs.landcover import scheme_file
 from covengine.physics.clutter import Morphology
 from covengine.scene.cache import Recent, load, store
 from covengine.scene.geometry import parse_crs
 from covengine.scene.grid import Grid
-from covengine.scene.layout import choose_grid
+from covengine.scene.layout import choose_grid, default_crs
 from covengine.scene.legend import describe_classes
 from covengine.scene.mosaic import Mosaic
 from covengine.scene.sites import Reach, check_sites
@@ -113,6 +114,7 @@ def open_scene(
     """
     if region is not None and region.is_empty:
         region = None
+    project = use_downloads(project, reaches, region, default_crs, notes)
     surface = open_surface(project, notes)
     for warning in check_sites(surface, reaches):
         notes.warn(warning)

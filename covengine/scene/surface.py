@@ -128,11 +128,6 @@ def open_surface(project: Project, notes: Notes) -> Surface:
     return Surface(terrain, cover, classes, missing_is_sea, overlays)
 
 
-def _files(project: Project, role: str, given: str | list[str]) -> list[RasterFile]:
-    """The one place where `inputs.terrain` and `inputs.clutter` become files."""
-    return find_rasters(project, f"inputs.{role}", given)
-
-
 def _refuse_idle_headers(project: Project) -> None:
     for role, header in project.settings.rasters:
         is_raster = isinstance(getattr(project.settings.inputs, role), str | list)
@@ -167,7 +162,8 @@ def _open_overlays(project: Project, notes: Notes) -> tuple[Overlay, ...]:
 def _open_terrain(project: Project, notes: Notes) -> Terrain | float:
     inputs = project.settings.inputs
     if isinstance(inputs.terrain, str | list):
-        return Terrain(_in_stated_unit(project, _files(project, "terrain", inputs.terrain), notes))
+        files = find_rasters(project, "inputs.terrain", inputs.terrain)
+        return Terrain(_in_stated_unit(project, files, notes))
     if not -500 <= inputs.terrain <= 9000:
         raise InputError.at(
             project.place("inputs.terrain"),
@@ -189,7 +185,7 @@ def _open_cover(project: Project) -> Cover | None:
                 place, "there is no land cover to apply it to", "Set inputs.clutter, or remove it"
             )
         return None
-    files = _files(project, "clutter", inputs.clutter)
+    files = find_rasters(project, "inputs.clutter", inputs.clutter)
     if inputs.clutter_scheme is not None:
         return Cover(files, read_scheme(project, inputs.clutter_scheme))
     codes = sample_codes(files)

@@ -10,6 +10,7 @@ import pytest
 from affine import Affine
 
 from covengine.errors import InputError, Notes
+from covengine.inputs import cache_tiles
 from covengine.inputs.offline import refuse_address
 from covengine.inputs.vectors import VectorFile
 from covengine.scene.geometry import reproject
@@ -83,6 +84,25 @@ def test_default_extent_is_what_the_rasters_share(bench):
     assert scene.grid.bounds == (501_300, 555e4 - 600, 502_200, 555e4)
     with pytest.raises(InputError, match="share no ground"):
         bench.open(terrain=terrain, population=people(9000))
+
+
+def test_names_of_data_sets_lead_to_the_cache(bench, monkeypatch):
+    monkeypatch.setattr(cache_tiles, "cache_folder", lambda: bench.folder)
+    names = {"terrain": "copernicus", "clutter": "worldcover", "sites": [(50.5, 16.5, 1)]}
+    with pytest.raises(InputError, match="covengine download"):
+        bench.open(**names)
+    for data_set, south, west, value in (
+        (cache_tiles.COPERNICUS, 50, 16, 321),
+        (cache_tiles.WORLDCOVER, 48, 15, 40),
+    ):
+        data_set.folder.mkdir(parents=True)
+        step = data_set.tile_deg / 100
+        corner = Affine(step, 0, west, 0, -step, south + data_set.tile_deg)
+        file = cache_tiles.Tile(data_set, south, west).land_file
+        bench.tif(file, np.full((100, 100), value, np.int16), "EPSG:4326", corner)
+    scene = bench.open(**names)
+    height, clutter = scene.ground(scene.grid)
+    assert (height[0, 0], scene.classes[clutter[0, 0]].name) == (321, "cropland")
 
 
 def test_a_vast_raster_is_refused_unread(bench):
