@@ -14,7 +14,7 @@ PACKAGE = Path(covengine.__file__).parent
 FLOW = [
     *("version", "errors", "physics", "network", "settings"),
     *("inputs", "scene", "pathloss", "layers", "statistics", "dimensioning", "outputs"),
-    *("demo", "pipeline", "result", "api", "__init__", "cli", "__main__"),
+    *("demo", "download", "pipeline", "result", "api", "__init__", "cli", "__main__"),
 ]
 """A part may import only those before it."""
 TABLES_AND_PLOTS = {"pandas", "geopandas", "matplotlib"}
@@ -44,6 +44,13 @@ def test_physics_knows_no_files():
     for part, name in imports():
         if part == "physics":
             assert name[0] in allowed or name[:2] == ["covengine", "physics"], name
+
+
+def test_only_download_imports_network_libraries():
+    network = {"socket", "ssl", "http", "ftplib", "requests", "httpx", "urllib3", "aiohttp"}
+    for part, name in imports():
+        if name[0] in network or name[:2] == ["urllib", "request"]:
+            assert part == "download", f"{part} imports {'.'.join(name)}"
 
 
 def modules_loaded_by(*arguments):

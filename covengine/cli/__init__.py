@@ -15,7 +15,10 @@ import click
 from covengine.errors import InputError
 from covengine.version import __version__
 
-_COMMANDS = ("demo", "run", "check", "link", "budget", "erlang", "dimension", "spectrum")
+_COMMANDS = (
+    *("demo", "download", "run", "check", "link"),
+    *("budget", "erlang", "dimension", "spectrum"),
+)
 
 
 class _Refusal(click.ClickException):
