@@ -42,11 +42,11 @@ from covengine.network import Cell
 from covengine.settings import Project
 
 _SITE_KEYS = ("mirror_antennas", "antennas", "sites_crs", "sites_layer", "skip_bad_rows")
-_RADIO_COLUMNS = (
+_ANTENNA_COLUMNS = (
     *("antenna", "azimuth_deg", "tilt_deg", "electrical_tilt_deg", "beamwidth_deg"),
     *("vertical_beamwidth_deg", "front_to_back_db", "side_lobe_db", "frequency_mhz"),
-    *("eirp_dbm", "power_dbm", "gain_dbi", "loss_db", "technology", "bandwidth_mhz"),
 )
+_POWER_COLUMNS = ("antenna", "eirp_dbm", "power_dbm", "gain_dbi", "loss_db")
 
 
 def read_cells(project: Project, notes: Notes) -> list[Cell]:
@@ -210,28 +210,44 @@ def _is_complete(row: SiteRow) -> bool:
 
 
 def _radios(rows: list[SiteRow], antennas: AntennaFiles) -> Iterator[dict[str, Any]]:
-    """Rows with the same radio values share one result, unless it came with a message."""
-    known: dict[tuple[Any, ...], dict[str, Any]] = {}
+    """For each row, the fields of a cell that describe what it radiates."""
+    check = _shared(check_bandwidth, ("technology", "bandwidth_mhz"))
+    mount = _shared(read_mounted_antenna, _ANTENNA_COLUMNS)
+    # read_power looks at the antenna only to see whether it is isotropic.
+    powers = [_shared(read_power, _POWER_COLUMNS) for _ in ("shaped", "isotropic")]
     for row in rows:
-        key, count = tuple(map(row.own.get, _RADIO_COLUMNS)), row.findings.count
-        radio = known.get(key) or _radio(row, antennas)
+        try:
+            check(row)
+            file = antennas.get(name) if (name := row.get("antenna")) else None
+            antenna = mount(row, file)
+            eirp_dbm, gain_dbi = powers[antenna.pattern is None](row, antenna, file)
+        except (Fault, InputError) as fault:
+            row.refuse(fault)
+            yield {}
+        else:
+            path = str(file.path) if file else None
+            yield {
+                "antenna": antenna,
+                "eirp_dbm": eirp_dbm,
+                "gain_dbi": gain_dbi,
+                "pattern_file": path,
+            }
+
+
+def _shared(step: Callable[..., Any], columns: tuple[str, ...]) -> Callable[..., Any]:
+    """`step`, done once for rows that agree in `columns`, unless it has a message for each."""
+    known: dict[tuple[Any, ...], Any] = {}
+
+    def once(row: SiteRow, *more: object) -> Any:
+        key, count = tuple(map(row.own.get, columns)), row.findings.count
+        if key in known:
+            return known[key]
+        result = step(row, *more)
         if row.findings.count == count:
-            known[key] = radio
-        yield radio
+            known[key] = result
+        return result
 
-
-def _radio(row: SiteRow, antennas: AntennaFiles) -> dict[str, Any]:
-    """The fields of a cell that describe what it radiates."""
-    try:
-        check_bandwidth(row)
-        file = antennas.get(name) if (name := row.get("antenna")) else None
-        antenna = read_mounted_antenna(row, file)
-        eirp_dbm, gain_dbi = read_power(row, antenna, file)
-    except (Fault, InputError) as fault:
-        row.findings.refuse(row.line, fault)
-        return {}
-    path = str(file.path) if file else None
-    return {"antenna": antenna, "eirp_dbm": eirp_dbm, "gain_dbi": gain_dbi, "pattern_file": path}
+    return once
 
 
 def _report_layers(cells: list[Cell], notes: Notes) -> None:
@@ -244,11 +260,11 @@ def _report_layers(cells: list[Cell], notes: Notes) -> None:
             "layers",
             f"{layer}: {len(members)} cell{'s' * (len(members) > 1)} on {sites} "
             f"site{'s' * (sites > 1)}, {_span([cell.frequency_mhz for cell in members])} MHz, "
-            f"EIRP {_span([round(cell.eirp_dbm, 1) for cell in members])} dBm, "
-            f"{_span([round(cell.height_m, 1) for cell in members])} m above ground",
+            f"EIRP {_span([cell.eirp_dbm for cell in members], 1)} dBm, "
+            f"{_span([cell.height_m for cell in members], 1)} m above ground",
         )
 
 
-def _span(values: list[float]) -> str:
-    low, high = min(values), max(values)
+def _span(values: list[float], decimals: int = 6) -> str:
+    low, high = round(min(values), decimals), round(max(values), decimals)
     return f"{low:g}" if low == high else f"{low:g} to {high:g}"

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from operator import itemgetter
+from collections import Counter, defaultdict
 from statistics import median
 
-from covengine.inputs.sites.columns import COLUMNS
 from covengine.inputs.sites.names import position
 from covengine.inputs.sites.rows import SiteRow
 from covengine.inputs.sites.values import Fault
 
 Position = tuple[float, float]
 _BESIDE_DEG = 0.2
-_EMPTY = dict.fromkeys(COLUMNS)
-_CONTENT = itemgetter(*(name for name in COLUMNS if not name.endswith("_id")))
+_BEAM = ("lat", "lon", "azimuth_deg", "frequency_mhz")
 
 
 def check_ids(rows: list[SiteRow]) -> None:
@@ -35,8 +32,11 @@ def check_ids(rows: list[SiteRow]) -> None:
 def check_twins(rows: list[SiteRow]) -> None:
     """Warn of cells that differ only in their ids, since each drowns the other."""
     by_content = defaultdict(list)
-    for row in rows:
-        by_content[_CONTENT(_EMPTY | row.own)].append(row)
+    beams = [tuple(map(row.own.get, _BEAM)) for row in rows]
+    counts = Counter(beams)
+    for row, beam in zip(rows, beams, strict=True):
+        if counts[beam] > 1:
+            by_content[frozenset({**row.own, "cell_id": "", "site_id": ""}.items())].append(row)
     for same in by_content.values():
         for row in same if same[1:] else ():
             row.warn("the same cell is listed more than once, and so interferes with itself")

@@ -16,6 +16,7 @@ from covengine.settings import Project
 
 _NO_VALUE = frozenset({"na", "n/a", "nan", "null", "none", "-", "–", "—", "\\n"})
 _FREE_TEXT = ("cell_id", "site_id", "layer")
+_OFTEN_ZERO = ("azimuth_deg", "tilt_deg", "loss_db", "x", "y", "lat", "lon")
 _MOST_MESSAGES = 50
 
 
@@ -85,8 +86,8 @@ class SiteRow:
     findings: Findings
 
     def get(self, name: str, fallback: Any = None) -> Any:
-        if name in self.own:
-            return self.own[name]
+        if (value := self.own.get(name)) is not None:
+            return value
         if name in self.defaults.values:
             self.defaults.used.add(name)
             return self.defaults.values[name]
@@ -198,8 +199,8 @@ def read_rows(
 def _doubt_zeros(
     rows: list[SiteRow], texts: list[str], reading: Reading, values: dict[str, Any]
 ) -> None:
-    """A zero that cannot be meant is empty. One that can is kept, with a warning."""
-    if isinstance(values["0"], Fault):
+    """A zero that is hardly meant is empty. Any other is kept. Both get a warning."""
+    if isinstance(values["0"], Fault) or reading.column.name not in _OFTEN_ZERO:
         values["0"] = None
         return
     for row, text in zip(rows, texts, strict=True):
