@@ -41,3 +41,5 @@ class Cell:
     """File and line, for messages."""
     pattern_file: str | None = None
     """The full path of the file that the antenna's pattern came from."""
+    pattern_part: str = ""
+    """Which of that file's patterns, where it holds several."""

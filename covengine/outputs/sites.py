@@ -61,8 +61,12 @@ def _record(cell: Cell, files: AntennaFiles, folder: Path) -> Record:
     record: Record = {name: getattr(cell, name) for name in _COPIED}
     record["channels"] = " ".join(map(str, cell.channels)) or None
     if cell.pattern_file:
-        return record | _measured(cell, files.get(cell.pattern_file), folder)
+        return record | _measured(cell, files.get(_with_part(cell.pattern_file, cell)), folder)
     return record | _parametric(cell.antenna)
+
+
+def _with_part(name: str, cell: Cell) -> str:
+    return f"{name}#{cell.pattern_part}" if cell.pattern_part else name
 
 
 def _measured(cell: Cell, file: AntennaFile, folder: Path) -> Record:
@@ -71,7 +75,7 @@ def _measured(cell: Cell, file: AntennaFile, folder: Path) -> Record:
     except ValueError:  # On Windows, another drive.
         name = str(cell.pattern_file)
     record: Record = {
-        "antenna": name,
+        "antenna": _with_part(name, cell),
         "azimuth_deg": cell.antenna.azimuth_deg,
         "tilt_deg": cell.antenna.tilt_deg,
         "electrical_tilt_deg": file.tilt_deg + cell.antenna.electrical_tilt_deg,

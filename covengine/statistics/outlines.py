@@ -31,11 +31,12 @@ def place_areas(areas: Sequence[Area], grid: Grid) -> tuple[list[Geometry], np.n
     surroundings = surroundings_of(grid)
     near = _clipped(whole, surroundings)
     projected = _projected(near, grid)
-    whole, near, projected = (_with_union(shapes) for shapes in (whole, near, projected))
+    projected = _with_union(projected)
     frame = shapely.box(grid.col0, grid.row0, grid.col0 + grid.cols, grid.row0 + grid.rows)
     inside = _clipped(projected, frame)
     shares = _ratio(shapely.area(inside), shapely.area(projected))
-    shares *= _ratio(_size_on_sphere(near), _size_on_sphere(whole))
+    if any(part is not area for part, area in zip(near, whole, strict=True)):
+        shares *= _ratio(_size_on_sphere(_with_union(near)), _size_on_sphere(_with_union(whole)))
     return list(shapely.orient_polygons(inside)), shares
 
 

@@ -8,7 +8,11 @@ import pytest
 
 from covengine.errors import InputError, Notes
 from covengine.inputs.antennas import AntennaFiles, library
+from covengine.inputs.project_file import load_project
+from covengine.inputs.sites import read_cells
+from covengine.outputs.sites import write_sites
 from covengine.physics.antenna import DEPRESSION_DEG, OFF_AXIS_DEG
+from tests import helpers as h
 
 
 def sideways_db(angle):
@@ -209,3 +213,13 @@ def test_two_files_of_one_antenna_agree(real_data, names, from_deg, tolerance_db
     assert one.gain_dbi == other.gain_dbi
     assert one.horizontal_db == pytest.approx(other.horizontal_db, abs=tolerance_db)
     assert one.vertical_db[shared] == pytest.approx(other.vertical_db[shared], abs=tolerance_db)
+
+
+def test_each_row_takes_its_own_pafx_pattern_and_keeps_it_when_written(tmp_path):
+    write_pafx(tmp_path / "a.pafx", [("low", 900, 2, "Co"), ("high", 1800, 6, "Co")])
+    rows = [h.cell(str(f), frequency_mhz=f, antenna="a.pafx", azimuth_deg=0) for f in (940, 1840)]
+    project = load_project(h.write_project(tmp_path, rows))
+    for _ in range(2):
+        cells = read_cells(project, Notes())
+        assert [cell.antenna.pattern.name for cell in cells] == ["low", "high"]
+        write_sites(tmp_path / "cells.csv", cells)

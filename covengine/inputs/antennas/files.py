@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import os
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -94,7 +95,8 @@ class AntennaFiles:
 
     def _from_archive(self, archive: Pafx, entry: Entry) -> AntennaFile:
         name = f"{archive.path.name}#{entry.name}"
-        return to_antenna(name, (archive.path,), archive.read(entry), self._mirror, self._notes)
+        antenna = to_antenna(name, (archive.path,), archive.read(entry), self._mirror, self._notes)
+        return replace(antenna, part=entry.name)
 
     def _from_text(self, path: Path, part: str) -> AntennaFile:
         parts: tuple[Path, ...] = (path,)
@@ -104,7 +106,7 @@ class AntennaFiles:
             raise InputError.at(path.name, "it holds one pattern", f"Leave out '#{part}'")
         else:
             source = _read_single(path)
-        return to_antenna(path.name, parts, source, self._mirror, self._notes)
+        return replace(to_antenna(path.name, parts, source, self._mirror, self._notes), part=part)
 
 
 def read_antenna(path: Path, notes: Notes, *, mirror: bool = False) -> AntennaFile:

@@ -27,6 +27,8 @@ class AntennaFile:
     directional: bool
     parts: tuple[Path, ...]
     """The file, and any companion that was read with it."""
+    part: str = ""
+    """What follows the "#" in a name that picks exactly this reading of the file."""
 
 
 def to_antenna(

@@ -76,12 +76,18 @@ def site_files(project: Project, cells: list[Cell]) -> list[Path]:
     patterns = sorted({cell.pattern_file for cell in cells if cell.pattern_file})
     table = project.settings.inputs.sites
     own = _with_companions(project.path(table)) if table and not project.sites_table else []
-    return [*own, *map(Path, patterns)]
+    return [*own, *(part for name in patterns for part in _with_companions(Path(name)))]
 
 
 def _with_companions(path: Path) -> list[Path]:
     """Shapefiles and MapInfo tables keep their values in files beside the one that is named."""
-    suffixes = {".shp": ".dbf .prj .cpg", ".tab": ".dat .map", ".mif": ".mid"}
+    suffixes = {
+        ".shp": ".dbf .prj .cpg",
+        ".tab": ".dat .map",
+        ".mif": ".mid",
+        ".az": ".el",
+        ".el": ".az",
+    }
     others = suffixes.get(path.suffix.lower(), "")
     others = others.upper() if path.suffix.isupper() else others
     return [path, *filter(Path.exists, map(path.with_suffix, others.split()))]
@@ -218,7 +224,11 @@ def _radios(rows: list[SiteRow], antennas: AntennaFiles) -> Iterator[dict[str, A
     for row in rows:
         try:
             check(row)
-            file = antennas.get(name) if (name := row.get("antenna")) else None
+            name, tuning = (
+                row.get("antenna"),
+                (row.get("frequency_mhz"), row.get("electrical_tilt_deg")),
+            )
+            file = antennas.get(name, *tuning) if name else None
             antenna = mount(row, file)
             eirp_dbm, gain_dbi = powers[antenna.pattern is None](row, antenna, file)
         except (Fault, InputError) as fault:
@@ -231,6 +241,7 @@ def _radios(rows: list[SiteRow], antennas: AntennaFiles) -> Iterator[dict[str, A
                 "eirp_dbm": eirp_dbm,
                 "gain_dbi": gain_dbi,
                 "pattern_file": path,
+                "pattern_part": file.part if file else "",
             }
 
 
@@ -239,7 +250,8 @@ def _shared(step: Callable[..., Any], columns: tuple[str, ...]) -> Callable[...,
     known: dict[tuple[Any, ...], Any] = {}
 
     def once(row: SiteRow, *more: object) -> Any:
-        key, count = tuple(map(row.own.get, columns)), row.findings.count
+        # One name can stand for several patterns, so the file that was chosen counts too.
+        key, count = (*map(row.own.get, columns), *map(id, more[-1:])), row.findings.count
         if key in known:
             return known[key]
         result = step(row, *more)

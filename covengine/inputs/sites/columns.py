@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from covengine.inputs.antennas_msi import DIPOLE_GAIN_DBI
+from covengine.inputs.antennas import DIPOLE_GAIN_DBI
 from covengine.inputs.text import plain_letters
 from covengine.network import Technology
 
