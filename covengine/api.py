@@ -17,12 +17,14 @@ def run(
     out: str | os.PathLike[str] | None = None,
     *,
     workers: int | None = None,
+    scheduler: str | None = None,
     progress: bool = False,
 ) -> Result:
     """Run a project, and return its results.
 
     `project` is a project file, or a dict of the same tables. `out` defaults to the folder `out`
-    beside the project file. `workers` defaults to every core. Warnings go to standard error.
+    beside the project file. `workers` defaults to every core. `scheduler` is the address of a
+    Dask scheduler to run on. Warnings go to standard error.
     """
     from covengine.inputs.project_file import load_project
     from covengine.pipeline.progress import choose_progress
@@ -32,7 +34,7 @@ def run(
     from covengine.pipeline.run import default_out, run_project
 
     folder = default_out(loaded) if out is None else Path(out).expanduser()
-    run_project(loaded, folder, workers, choose_progress(progress))
+    run_project(loaded, folder, workers, choose_progress(progress), scheduler)
     return Result(folder)
 
 

@@ -12,7 +12,7 @@ from tests import helpers as h
 
 PACKAGE = Path(covengine.__file__).parent
 FLOW = [
-    *("version", "errors", "physics", "network", "settings"),
+    *("version", "program", "errors", "physics", "network", "settings"),
     *("inputs", "scene", "pathloss", "layers", "statistics", "dimensioning", "outputs"),
     *("demo", "download", "pipeline", "result", "api", "__init__", "cli", "__main__"),
 ]

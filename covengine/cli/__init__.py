@@ -16,7 +16,7 @@ from covengine.errors import InputError
 from covengine.version import __version__
 
 _COMMANDS = (
-    *("demo", "download", "run", "check", "link"),
+    *("demo", "download", "run", "check", "link", "store"),
     *("budget", "erlang", "dimension", "spectrum"),
 )
 

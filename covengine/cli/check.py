@@ -16,10 +16,14 @@ def command(project: Path, as_json: bool) -> None:
     """Read every input, and say what was understood."""
     from covengine.errors import Notes
     from covengine.inputs.project_file import load_project
+    from covengine.pipeline.estimate import estimate
     from covengine.pipeline.progress import Progress
     from covengine.pipeline.study import open_study
+    from covengine.pipeline.workers import usable_cores
 
-    notes = open_study(load_project(project), Notes(Progress().warn)).notes
+    notes = Notes(Progress().warn)
+    study = open_study(load_project(project), notes)
+    notes.understood("estimate", str(estimate(study, usable_cores())))
     if as_json:
         echo_json({"understood": notes.readings, "warnings": notes.warnings})
         return

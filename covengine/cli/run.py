@@ -28,6 +28,7 @@ _KEYS = {
 @click.argument("project", type=PATH, required=False)
 @click.option("--out", type=PATH, metavar="DIR", help="[default: out, beside the project file]")
 @workers_option
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 @json_option
 @click.option("--sites", metavar="FILE", help="With no project file: the site table.")
 @click.option("--terrain", multiple=True, metavar="PATH", help="Terrain, or a height in metres.")
@@ -40,7 +41,12 @@ _KEYS = {
 @click.option("--radius-km", type=float, help="How far from each mast to compute.")
 @click.option("--threshold-dbm", type=float, help="The level that counts as covered.")
 def command(
-    project: Path | None, out: Path | None, workers: int | None, as_json: bool, **keys: Any
+    project: Path | None,
+    out: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    as_json: bool,
+    **keys: Any,
 ) -> None:
     """Compute coverage maps and station counts.
 
@@ -56,7 +62,9 @@ def command(
         )
     if not project and "terrain" not in given:
         raise click.UsageError("Give a project file, or --sites and --terrain.")
-    result = covengine.run(project or _tables(given), out, workers=workers, progress=True)
+    result = covengine.run(
+        project or _tables(given), out, workers=workers, scheduler=scheduler, progress=True
+    )
     if as_json:
         echo_json({"folder": str(result.folder), **result.record})
     else:

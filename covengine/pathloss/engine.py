@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import functools
-import hashlib
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,16 +10,15 @@ from numpy.typing import NDArray
 from covengine.pathloss.choice import choose_model
 from covengine.pathloss.masts import Mast, Placement
 from covengine.pathloss.store import StoredWindow, WindowStore
-from covengine.physics.jit.cache import source_digest
 from covengine.physics.models.base import Link, Model
 from covengine.physics.models.catalog import ModelChoice
 from covengine.physics.paths.profile import Profile, Vector
 from covengine.physics.prediction import Prediction, Predictor
 from covengine.physics.window import OUT_OF_REACH
+from covengine.program import key_of, program_digest
 from covengine.scene.grid import Grid
 from covengine.scene.scene import Scene
 from covengine.settings import Project
-from covengine.version import __version__
 
 
 @dataclass(frozen=True)
@@ -138,23 +134,15 @@ class PathLoss:
         link = self._link(placement.mast)
         # Shadowing is applied in stage 2, so a new σ needs no new windows.
         link = replace(link, classes=tuple(replace(kind, sigma_db=0) for kind in link.classes))
-        parts = (
+        return key_of(
             *(
-                _program(),
+                program_digest("physics", "pathloss"),
                 placement.mast,
                 self.choice(placement.mast.model),
-                self.project.settings.propagation.method,
             ),
-            *(link, window, self.scene.digest(placement.surroundings(window))),
+            *(self.project.settings.propagation.method, link, window),
+            self.scene.digest(placement.surroundings(window)),
         )
-        return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
-
-
-@functools.cache
-def _program() -> str:
-    """The version, and the source itself, since it may be edited under one version."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return f"{__version__} {source_digest()} {hashlib.sha256(sources).hexdigest()}"
 
 
 def _holding(lattice: Grid, rows: Vector, cols: Vector) -> Grid:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,12 +18,13 @@ from covengine.scene.sites import Reach
 from covengine.settings.radio import Propagation
 
 LARGEST_WINDOW_PIXELS = 400_000_000
+_AT_ONCE = 500
 _WORST_DISTORTION = 0.005
 _AZIMUTHS = np.radians(np.arange(24) * 15.0)
 GEOD = Geod(ellps="WGS84")
 
 
-@dataclass(frozen=True, order=True)
+@dataclass(frozen=True, order=True, slots=True)
 class Mast:
     lat: float
     lon: float
@@ -76,36 +76,70 @@ def reaches(groups: dict[Mast, list[Cell]]) -> list[Reach]:
 
 
 def place(mast: Mast, grid: Grid, name: str = "a mast") -> Placement:
-    """Fit the mast's frame to geodesics from it, and refuse a projection that it cannot follow."""
-    radius_m = 1000 * mast.radius_km
-    distance_m = np.repeat([0.5 * radius_m, radius_m], _AZIMUTHS.size)
-    azimuth = np.tile(_AZIMUTHS, 2)
-    start = np.full(azimuth.size, mast.lon), np.full(azimuth.size, mast.lat)
-    lon, lat, _ = GEOD.fwd(*start, np.degrees(azimuth), distance_m)
-    rows, cols = to_lattice(grid, np.append(lat, mast.lat), np.append(lon, mast.lon))
-    if not np.isfinite([rows, cols]).all():
-        raise _distorted(name, grid)
-    row, col = float(rows[-1]), float(cols[-1])
-    down, right = rows[:-1] - row, cols[:-1] - col
-    terms = np.column_stack([down, right, down * down, down * right, right * right])
-    truth_m = np.column_stack([np.sin(azimuth), np.cos(azimuth)]) * distance_m[:, None]
-    scale = np.abs(terms).max(axis=0)
-    fit = np.linalg.lstsq(terms / scale, truth_m)[0] / scale[:, None]
-    if np.abs(terms @ fit - truth_m).max() > _WORST_DISTORTION * radius_m:
-        raise _distorted(name, grid)
-    east, north = (tuple(axis) for axis in fit.T.tolist())
-    (top, bottom), (left, far) = (
-        (math.floor(centre + 1.02 * v.min()), math.ceil(centre + 1.02 * v.max()))
-        for centre, v in ((row, down), (col, right))
+    return next(place_all([mast], grid, [name]))
+
+
+def place_all(masts: Sequence[Mast], grid: Grid, names: Sequence[str]) -> Iterator[Placement]:
+    """Fit each mast's frame to geodesics from it, and refuse a projection that it cannot follow."""
+    for start in range(0, len(masts), _AT_ONCE):
+        some = masts[start : start + _AT_ONCE]
+        centres, offsets, truth_m = _rings(some, grid)
+        finite = np.isfinite(offsets).all(axis=(1, 2))
+        if not finite.all():
+            raise _distorted(names[start + int(finite.argmin())], grid)
+        fits, errors_m = _fit_frames(offsets, truth_m)
+        # Between the azimuths, the outer ring is as smooth as its first few harmonics.
+        rims = (
+            np.fft.irfft(
+                np.fft.rfft(offsets[:, _AZIMUTHS.size :], axis=1), 15 * _AZIMUTHS.size, axis=1
+            )
+            * 15
+        )
+        firsts = np.ceil(centres + 1.0001 * rims.min(axis=1)).astype(int).tolist()
+        lasts = np.floor(centres + 1.0001 * rims.max(axis=1)).astype(int).tolist()
+        for i, mast in enumerate(some):
+            if not errors_m[i] <= _WORST_DISTORTION * 1000 * mast.radius_km:
+                raise _distorted(names[start + i], grid)
+            (top, left), (bottom, right), (row, col) = firsts[i], lasts[i], centres[i].tolist()
+            circle = grid.window(top, left, max(bottom - top + 1, 1), max(right - left + 1, 1))
+            east, north = (tuple(axis) for axis in fits[i].T.tolist())
+            yield _not_too_large(
+                Placement(mast, row, col, Frame(east, north), circle), grid, names[start + i]
+            )
+
+
+def _rings(masts: Sequence[Mast], grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each mast's lattice position. Then, for points at half its radius and at its radius, their
+    offsets from it in rows and columns, and in metres east and north."""
+    lat, lon, radius_km = np.array([(m.lat, m.lon, m.radius_km) for m in masts]).T[..., None]
+    distance_m, azimuth = radius_km * np.repeat([500, 1000], _AZIMUTHS.size), np.tile(_AZIMUTHS, 2)
+    ring_lon, ring_lat, _ = GEOD.fwd(
+        *np.broadcast_arrays(lon, lat, np.degrees(azimuth), distance_m)
     )
-    circle = grid.window(top, left, bottom - top + 1, far - left + 1)
-    placement = Placement(mast, row, col, Frame(east, north), circle)
-    window = circle.intersection(grid)
-    if window and placement.surroundings(window).size > LARGEST_WINDOW_PIXELS:
+    points = np.stack(
+        to_lattice(grid, np.hstack([lat, ring_lat]), np.hstack([lon, ring_lon])), axis=-1
+    )
+    truth_m = np.stack([np.sin(azimuth) * distance_m, np.cos(azimuth) * distance_m], axis=-1)
+    with np.errstate(invalid="ignore"):
+        return points[:, 0], points[:, 1:] - points[:, :1], truth_m
+
+
+def _fit_frames(offsets: np.ndarray, truth_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Least-squares coefficients for each mast, and their worst error."""
+    down, right = offsets[..., 0], offsets[..., 1]
+    terms = np.stack([down, right, down * down, down * right, right * right], axis=-1)
+    scale = np.abs(terms).max(axis=1, keepdims=True)
+    fits = np.linalg.pinv(terms / scale) @ truth_m / scale.transpose(0, 2, 1)
+    return fits, np.abs(terms @ fits - truth_m).max(axis=(1, 2))
+
+
+def _not_too_large(placement: Placement, grid: Grid, name: str) -> Placement:
+    window = placement.circle.intersection(grid)
+    if window and (pixels := placement.surroundings(window).size) > LARGEST_WINDOW_PIXELS:
         raise InputError.at(
             name,
-            f"a radius of {mast.radius_km:g} km spans {placement.surroundings(window).size:,} "
-            f"pixels, and the limit for one mast is {LARGEST_WINDOW_PIXELS:,}",
+            f"a radius of {placement.mast.radius_km:g} km spans {pixels:,} pixels, and the limit "
+            f"for one mast is {LARGEST_WINDOW_PIXELS:,}",
             "Raise grid.resolution_m or lower radius_km",
         )
     return placement

@@ -5,6 +5,8 @@ A file is a header and then the window's codes, row by row, so that a tile reads
 
 from __future__ import annotations
 
+import contextlib
+import os
 import struct
 import uuid
 import zlib
@@ -50,6 +52,8 @@ class WindowStore:
         header, data = stored[_CHECKSUM.size : _DATA_START], stored[_DATA_START:]
         if stored[: _CHECKSUM.size] != _checksum(key, header, data):
             return None
+        with contextlib.suppress(OSError):
+            os.utime(self.path(key))  # The store drops the least recently used first.
         return StoredWindow(key, grid, *_HEADER.unpack(header))
 
     def save(self, window: StoredWindow, codes: NDArray[np.uint16]) -> None:

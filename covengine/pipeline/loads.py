@@ -16,7 +16,7 @@ from covengine.pipeline.progress import Progress
 from covengine.pipeline.study import Study
 from covengine.pipeline.tiles import tiles_of
 from covengine.pipeline.windows import Windows
-from covengine.pipeline.workers import Threads
+from covengine.pipeline.workers import Workers
 from covengine.scene.grid import Grid
 from covengine.statistics.spread import Spread
 
@@ -27,14 +27,14 @@ _SUM_STEPS = 2**20
 
 
 def balance_loads(
-    study: Study, windows: Windows, threads: Threads, progress: Progress
+    study: Study, windows: Windows, workers: Workers, progress: Progress
 ) -> tuple[list[Layer], CellColumns]:
     """Every layer with its loads, and further columns of cells.csv by server id."""
     layers: list[Layer] = []
     columns: CellColumns = {}
     for layer in study.layers:
         if layer.technology == "umts" and layer.name in study.shares:
-            balance = _balance(study, layer, windows.sources(study, layer), threads, progress)
+            balance = _balance(study, layer, windows.sources(study, layer), workers, progress)
             layer = balance.layer
             figures = np.round([layer.load, layer.uplink_load, balance.blocking], 4).T.tolist()
             for cell, own in zip(layer.cells, figures, strict=True):
@@ -46,13 +46,13 @@ def balance_loads(
 
 
 def _balance(
-    study: Study, layer: Layer, sources: Sources, threads: Threads, progress: Progress
+    study: Study, layer: Layer, sources: Sources, workers: Workers, progress: Progress
 ) -> breathing.Balance:
     tiles, rounds, spread = tiles_of(study), itertools.count(1), study.census.spread
     assert spread is not None
 
     def measure(loaded: Layer) -> breathing.Demands:
-        outcomes = threads.map(partial(_demands, loaded, sources, study.receivers, spread), tiles)
+        outcomes = workers.map(partial(_demands, loaded, sources, study.receivers, spread), tiles)
         task = f"Loads of {layer.name}, round {next(rounds)}"
         total = sum(progress.track(outcomes, len(tiles), task), np.zeros((4, len(layer.cells))))
         return np.rint(study.shares[layer.name] * total * _SUM_STEPS) / _SUM_STEPS

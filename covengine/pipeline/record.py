@@ -16,14 +16,24 @@ from covengine.scene.geometry import metres_per_unit
 from covengine.version import FORMAT_VERSION, __version__
 
 
-def write_record(path: Path, study: Study, windows: Windows) -> None:
+def input_checksums(study: Study) -> list[dict[str, str]]:
+    project = study.project
+    inputs = [_checksum(file, project.folder) for file in study.files]
+    if project.sites_sha256:
+        inputs.insert(
+            0, {"file": str(project.settings.inputs.sites), "sha256": project.sites_sha256}
+        )
+    return inputs
+
+
+def write_record(path: Path, study: Study, inputs: list[dict[str, str]], windows: Windows) -> None:
     grid = study.scene.grid
     record = {
         "format_version": FORMAT_VERSION,
         "covengine_version": __version__,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "settings": _resolved_settings(study),
-        "inputs": [_checksum(file, study.project.folder) for file in study.files],
+        "inputs": inputs,
         "grid": {"rows": grid.rows, "cols": grid.cols},
         "layers": {
             layer.name: {

@@ -3,29 +3,32 @@
 from __future__ import annotations
 
 import os
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from covengine.errors import Notes
 from covengine.outputs.publish import Publication
-from covengine.outputs.rasters import RasterWriter
-from covengine.pathloss.store import WindowStore
 from covengine.physics.jit.cache import compile_listeners
+from covengine.pipeline.cluster import Cluster
+from covengine.pipeline.estimate import estimate, warn_of_a_small_disk
 from covengine.pipeline.loads import balance_loads
 from covengine.pipeline.progress import Progress
-from covengine.pipeline.record import write_record
+from covengine.pipeline.rasters import raster_files, write_rasters
+from covengine.pipeline.record import input_checksums, write_record
+from covengine.pipeline.store import Store
 from covengine.pipeline.study import Study, open_study
 from covengine.pipeline.tables import write_tables
-from covengine.pipeline.tiles import TileWork, compute_tiles, tiles_of
+from covengine.pipeline.tile_store import TileStore
+from covengine.pipeline.tiles import TileWork, tiles_of
 from covengine.pipeline.validity import warn_of_weak_maps
-from covengine.pipeline.windows import compute_windows
+from covengine.pipeline.windows import Windows, compute_windows
 from covengine.pipeline.workers import Threads
+from covengine.program import key_of, program_digest
 from covengine.settings import Project
 
 _TABLES = ("cells.csv", "areas.csv", "reference_network.csv", "run.json")
-
-_Writers = dict[str, dict[str, RasterWriter]]
 
 
 def default_out(project: Project) -> Path:
@@ -34,28 +37,67 @@ def default_out(project: Project) -> Path:
     return (project.folder if writable else Path.cwd()) / "out"
 
 
-def run_project(project: Project, out: Path, workers: int | None, progress: Progress) -> None:
-    publication = Publication(out)
-    store = publication.state / "store"
-    threads = Threads(workers)
-    study = open_study(project, Notes(progress.warn), store / "ground")
-    with publication, announcing_compiles(progress):
-        publication.check_free([*_TABLES, *_raster_files(study)])
-        with ExitStack() as stack:
-            writers = _open_writers(study, publication, stack)
-            with threads:
-                windows = compute_windows(study, WindowStore(store / "windows"), threads, progress)
-                layers, loads = balance_loads(study, windows, threads, progress)
-                writes = {
-                    lay: {name: w.write for name, w in own.items()} for lay, own in writers.items()
-                }
-                work = TileWork(study, layers, windows)
-                totals = compute_tiles(work, tiles_of(study), writes, threads, progress)
-                _finish_rasters(study, writers, threads, progress)
+def run_project(
+    project: Project,
+    out: Path,
+    workers: int | None,
+    progress: Progress,
+    scheduler: str | None = None,
+    borrowed: Store | None = None,
+) -> None:
+    """`borrowed` is another folder's store, to use in place of this one's and leave untrimmed."""
+    store, threads = borrowed or Store.within(out), Threads(workers)
+    study = open_study(project, Notes(progress.warn), store.ground)
+    with ExitStack() as stack:
+        publication = stack.enter_context(Publication(out))
+        publication.check_free([*_TABLES, *raster_files(study)])
+        stack.enter_context(announcing_compiles(progress))
+        stack.enter_context(threads)
+        cluster = (
+            stack.enter_context(Cluster(scheduler, publication.scratch, progress))
+            if scheduler
+            else None
+        )
+        needed = estimate(study, threads.workers)
+        progress.say(f"{needed}.")
+        warn_of_a_small_disk(study, needed, store)
+        inputs = input_checksums(study)
+
+        windows = compute_windows(study, store.windows, cluster or threads, progress)
+        layers, loads = balance_loads(study, windows, cluster or threads, progress)
+        work = TileWork(
+            study, layers, windows, TileStore(store.tiles, _run_key(study, inputs, windows))
+        )
+        if cluster:
+            tiles = tiles_of(study)
+            deque(
+                progress.track(cluster.map(work.keep, tiles), len(tiles), "On the cluster, tiles"),
+                0,
+            )
+        totals = write_rasters(study, work, publication, threads, progress)
+
         warn_of_weak_maps(study, windows, totals)
-        write_tables(study, totals, loads, publication.staging)
-        write_record(publication.staging / "run.json", study, windows)
+        write_tables(study, totals, loads, store, publication.staging)
+        write_record(publication.staging / "run.json", study, inputs, windows)
         publication.commit()
+        if not borrowed:
+            _tidy(study, store, windows, progress)
+
+
+def _run_key(study: Study, inputs: list[dict[str, str]], windows: Windows) -> str:
+    settings = study.project.settings.model_dump_json(exclude={"store"})
+    keys = [window.key for _, window in windows.stored]
+    return key_of(program_digest(), settings, inputs, study.scene.grid, keys)
+
+
+def _tidy(study: Study, store: Store, windows: Windows, progress: Progress) -> None:
+    limit_gb = study.project.settings.store.limit_gb
+    removed = set(store.trim(limit_gb, discard=("partial", "tile")))
+    if limit_gb and any(window.key in removed for _, window in windows.stored):
+        progress.warn(
+            f"This run's path loss does not fit in store.limit_gb = {limit_gb:g}, so the next run "
+            "will compute some of it again."
+        )
 
 
 @contextmanager
@@ -73,27 +115,3 @@ def announcing_compiles(progress: Progress) -> Iterator[None]:
         yield
     finally:
         compile_listeners.remove(announce)
-
-
-def _raster_files(study: Study) -> list[str]:
-    stems = [f"{layer.name}/{name}" for layer in study.layers for name in layer.rasters]
-    return [stem + suffix for stem in stems for suffix in (".tif", ".qml")]
-
-
-def _open_writers(study: Study, publication: Publication, stack: ExitStack) -> _Writers:
-    writers: _Writers = {layer.name: {} for layer in study.layers}
-    for layer in study.layers:
-        for name in layer.rasters:
-            path = publication.staging / layer.name / f"{name}.tif"
-            writer = RasterWriter(path, study.scene.grid, layer.kind(name), publication.scratch)
-            stack.callback(writer.close)
-            writers[layer.name][name] = writer
-    return writers
-
-
-def _finish_rasters(study: Study, writers: _Writers, threads: Threads, progress: Progress) -> None:
-    labels = {lay.name: {c.server_id: c.cell_id for c in lay.cells} for lay in study.layers}
-    jobs = [(writer, labels[layer]) for layer, own in writers.items() for writer in own.values()]
-    finished = threads.map(lambda job: job[0].finish(job[1]), jobs)
-    for _ in progress.track(finished, len(jobs), "Writing, rasters") if jobs else ():
-        pass

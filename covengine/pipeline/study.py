@@ -19,8 +19,10 @@ from covengine.layers.surroundings import Receivers
 from covengine.network import Cell
 from covengine.pathloss.engine import PathLoss
 from covengine.pathloss.idle import refuse_idle_for_classes, refuse_idle_settings
-from covengine.pathloss.masts import Mast, Placement, group_cells, label, place, reaches
+from covengine.pathloss.masts import Mast, Placement, group_cells, label, place_all, reaches
 from covengine.physics.models.base import UnsupportedLinkError
+from covengine.program import key_of
+from covengine.scene.cache import content_hash
 from covengine.scene.grid import Grid
 from covengine.scene.scene import Scene, open_scene
 from covengine.settings import Project
@@ -47,6 +49,8 @@ class Study:
     reference: ReferencePlan
     files: list[Path]
     """Every input file."""
+    region_digest: str
+    """Of the files that hold the areas."""
 
 
 def open_study(project: Project, notes: Notes, ground_folder: Path | None = None) -> Study:
@@ -82,6 +86,7 @@ def open_study(project: Project, notes: Notes, ground_folder: Path | None = None
         census=Census(zones, cells, spread, features.lines, notes),
         shares=shares,
         reference=reference,
+        region_digest=key_of([content_hash(file) for file in features.files if file.is_file()]),
         files=list(dict.fromkeys(files + _other_files(path_loss, models, layers))),
     )
 
@@ -154,8 +159,8 @@ def _windows(
     project: Project, masts: dict[Mast, list[Cell]], grid: Grid, notes: Notes
 ) -> list[tuple[Placement, Grid]]:
     windows, far = [], []
-    for mast, cells in masts.items():
-        placement = place(mast, grid, label(cells))
+    placements = place_all(list(masts), grid, [label(cells) for cells in masts.values()])
+    for placement, cells in zip(placements, masts.values(), strict=True):
         if window := placement.circle.intersection(grid):
             windows.append((placement, window))
         else:

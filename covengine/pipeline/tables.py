@@ -7,16 +7,19 @@ from pathlib import Path
 import numpy as np
 
 from covengine.dimensioning.reference import reference_rows
-from covengine.dimensioning.terrain import measure_radii
 from covengine.outputs.tables import write_csv
 from covengine.pipeline.loads import CellColumns
+from covengine.pipeline.radii import terrain_radii
+from covengine.pipeline.store import Store
 from covengine.pipeline.study import Study
-from covengine.pipeline.tiles import Totals
+from covengine.pipeline.tile_store import Totals
 from covengine.scene.geometry import to_lattice
 from covengine.statistics.tables import Site
 
 
-def write_tables(study: Study, totals: Totals, loads: CellColumns, folder: Path) -> None:
+def write_tables(
+    study: Study, totals: Totals, loads: CellColumns, store: Store, folder: Path
+) -> None:
     notes, plan = study.notes, study.reference
     tables = study.census.tables(totals.sums, _sites(study), notes, loads)
     write_csv(
@@ -25,7 +28,7 @@ def write_tables(study: Study, totals: Totals, loads: CellColumns, folder: Path)
         None if tables.cells else ("server_id", "cell_id", "layer"),
     )
     write_csv(folder / "areas.csv", tables.areas)
-    radii = measure_radii(plan.designs, study.path_loss, study.census.zones, tables.survey, notes)
+    radii = terrain_radii(study, tables.survey, store)
     write_csv(folder / "reference_network.csv", reference_rows(plan, tables.survey, notes, radii))
 
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,17 +12,12 @@ from covengine.layers.maps_any import AnyMaps
 from covengine.layers.maps_gsm import GsmMaps
 from covengine.layers.maps_ofdm import OfdmMaps
 from covengine.layers.maps_umts import UmtsMaps
-from covengine.pipeline.progress import Progress
 from covengine.pipeline.study import Study
+from covengine.pipeline.tile_store import FinishedTile, TileStore, Totals
 from covengine.pipeline.windows import Windows
-from covengine.pipeline.workers import Threads
 from covengine.scene.grid import Grid
-from covengine.statistics.tally import Sums
 
 TILE_SIDE = 256
-
-Writers = Mapping[str, Mapping[str, Callable[[Grid, np.ndarray], None]]]
-"""By layer and then by raster."""
 
 _MAPS: dict[str | None, type[AnyMaps]] = {
     "gsm": GsmMaps,
@@ -33,64 +27,56 @@ _MAPS: dict[str | None, type[AnyMaps]] = {
 }
 
 
-@dataclass
-class Totals:
-    """What stage 2 leaves besides the rasters: sums over one tile, or over many."""
-
-    sums: Sums = field(default_factory=Sums)
-    health: dict[str, Health] = field(default_factory=dict)
-
-    def add(self, other: Totals) -> None:
-        self.sums += other.sums
-        for name, health in other.health.items():
-            self.health[name] = self.health.get(name, Health()) + health
-
-
 class TileWork:
-    """Stage 2 for any one tile."""
+    """Stage 2 for any one tile. It pickles, and threads may share it."""
 
-    def __init__(self, study: Study, layers: Sequence[Layer], windows: Windows) -> None:
+    def __init__(
+        self, study: Study, layers: Sequence[Layer], windows: Windows, store: TileStore
+    ) -> None:
         self._receivers, self._census, self._shares = study.receivers, study.census, study.shares
+        self._store = store
         self._layers = [
             (layer, windows.sources(study, layer), windows.sources(study, layer, of_sight=True))
             for layer in layers
         ]
 
-    def run(self, tile: Grid, writers: Writers) -> Totals:
-        ground, health = self._receivers.on(tile), {}
+    def finished(self, tile: Grid) -> FinishedTile:
+        """From the store, or else computed and stored."""
+        if (finished := self._store.load(tile)) is None:
+            finished = self.compute(tile)
+            self._store.save(tile, finished)
+        return finished
+
+    def keep(self, tile: Grid) -> None:
+        """See that the tile is in the store."""
+        self.finished(tile)
+
+    def compute(self, tile: Grid) -> FinishedTile:
+        ground, rasters, health = self._receivers.on(tile), {}, {}
         census = self._census.tile(tile, ground.morphology, ~np.isnan(ground.height_m))
         for layer, sources, sight_sources in self._layers:
-            rated = layer.technology in ("lte", "nr") and (
-                layer.name in self._shares
-                or not {"sinr", "cqi", "throughput"}.isdisjoint(layer.rasters)
-            )
-            maps = _MAPS.get(layer.technology, AnyMaps)(
-                layer, sources, ground, [*layer.computed, *["sinr"] * rated]
-            )
+            rated = self._is_rated(layer)
+            maps = maps_class(layer)(layer, sources, ground, [*layer.computed, *["sinr"] * rated])
             maps.sight_sources = sight_sources
-            for name, write in writers[layer.name].items():
-                write(tile, getattr(maps, name).reshape(tile.shape))
-            rates = (
-                (maps.throughput, maps.resource_block_mbps)
-                if rated and isinstance(maps, OfdmMaps)
-                else (None, None)
-            )
-            share = self._shares.get(layer.name, 0.0)
-            census.layer(
-                layer.name, maps.covered, maps.coverage_probability, maps.best_server, share, *rates
-            )
+            for name in layer.rasters:
+                rasters[layer.name, name] = getattr(maps, name).reshape(tile.shape)
+            basics = maps.covered, maps.coverage_probability, maps.best_server
+            rates = [
+                getattr(maps, n) if rated else None for n in ("throughput", "resource_block_mbps")
+            ]
+            census.layer(layer.name, *basics, self._shares.get(layer.name, 0.0), *rates)
             health[layer.name] = Health.of(maps)
-        return Totals(census.finish(), health)
+        return FinishedTile(rasters, Totals(census.finish(), health))
+
+    def _is_rated(self, layer: Layer) -> bool:
+        """Whether the tables need its bit rates."""
+        mapped = not {"sinr", "cqi", "throughput"}.isdisjoint(layer.rasters)
+        return layer.technology in ("lte", "nr") and (mapped or layer.name in self._shares)
+
+
+def maps_class(layer: Layer) -> type[AnyMaps]:
+    return _MAPS.get(layer.technology, AnyMaps)
 
 
 def tiles_of(study: Study) -> list[Grid]:
     return list(study.scene.grid.tiles(TILE_SIDE))
-
-
-def compute_tiles(
-    work: TileWork, tiles: Sequence[Grid], writers: Writers, threads: Threads, progress: Progress
-) -> Totals:
-    totals, outcomes = Totals(), threads.map(lambda tile: work.run(tile, writers), tiles)
-    for outcome in progress.track(outcomes, len(tiles), "Layers, tiles"):
-        totals.add(outcome)
-    return totals

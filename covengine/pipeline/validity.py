@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from covengine.pipeline.study import Study
-from covengine.pipeline.tiles import Totals
+from covengine.pipeline.tile_store import Totals
 from covengine.pipeline.windows import Windows
 
 

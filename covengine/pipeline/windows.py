@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 from covengine.layers.fold import Source, Sources
 from covengine.layers.layer import Layer
+from covengine.pathloss.engine import PathLoss
 from covengine.pathloss.masts import Mast, Placement
 from covengine.pathloss.store import StoredWindow, WindowStore
 from covengine.pipeline.progress import Progress
 from covengine.pipeline.study import Study
-from covengine.pipeline.workers import Threads
+from covengine.pipeline.workers import Workers
 from covengine.scene.grid import Grid
 
 
@@ -38,11 +40,17 @@ def sighting(mast: Mast) -> Mast:
     return replace(mast, model="line-of-sight")
 
 
+def _window(
+    path_loss: PathLoss, store: WindowStore, job: tuple[Placement, Grid]
+) -> tuple[StoredWindow, bool]:
+    return path_loss.stored(job[0], job[1], store)
+
+
 def compute_windows(
-    study: Study, store: WindowStore, threads: Threads, progress: Progress
+    study: Study, store: WindowStore, workers: Workers, progress: Progress
 ) -> Windows:
     def work(jobs: list[tuple[Placement, Grid]], task: str) -> list[tuple[StoredWindow, bool]]:
-        outcomes = threads.map(lambda job: study.path_loss.stored(job[0], job[1], store), jobs)
+        outcomes = workers.map(partial(_window, study.path_loss, store), jobs)
         return list(progress.track(outcomes, len(jobs), task)) if jobs else []
 
     done = work(study.windows, "Path loss, masts")

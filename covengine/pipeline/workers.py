@@ -6,7 +6,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from covengine.errors import InputError
 
@@ -17,6 +17,12 @@ def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+class Workers(Protocol):
+    """Threads, or a cluster. For a cluster, the task and the items must pickle."""
+
+    def map(self, task: Callable[[Any], Outcome], items: Iterable[Any]) -> Iterator[Outcome]: ...
 
 
 class Threads:
@@ -33,6 +39,11 @@ class Threads:
 
     def __exit__(self, *exception: object) -> None:
         self._pool.shutdown(cancel_futures=True)
+
+    def settle(self) -> None:
+        """Drop the tasks that have not begun, and wait for the others."""
+        self._pool.shutdown(cancel_futures=True)
+        self._pool = ThreadPoolExecutor(self.workers, "covengine")
 
     def map(self, task: Callable[[Any], Outcome], items: Iterable[Any]) -> Iterator[Outcome]:
         """Outcomes in the order of the items. Only a few are in hand at a time."""

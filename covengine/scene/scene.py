@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from covengine.errors import InputError, Notes
 from covengine.inputs.cache import use_downloads
 from covengine.inputs.landcover import scheme_file
 from covengine.physics.clutter import Morphology
+from covengine.program import program_digest
 from covengine.scene.cache import Recent, load, store
 from covengine.scene.geometry import parse_crs
 from covengine.scene.grid import Grid
@@ -27,7 +28,6 @@ from covengine.scene.surface import Ground, Surface, open_surface
 from covengine.scene.survey import check_cover, check_terrain, survey
 from covengine.scene.terrain import Terrain
 from covengine.settings import Project
-from covengine.version import __version__
 
 __all__ = ["Ground", "Reach", "Scene", "open_scene"]
 
@@ -170,18 +170,8 @@ def _recipe(surface: Surface) -> str:
     codes = [entry.codes for entry in surface.cover.scheme.entries] if surface.cover else None
     polygons = [overlay.fingerprint() for overlay in surface.overlays]
     trees = [clutter.foliage_db > 0 for clutter in surface.classes] if polygons else None
-    return repr((_program(), flat, surface.missing_is_sea, water, codes, polygons, trees))
-
-
-@cache
-def _program() -> str:
-    """The version, and the source itself, since it may be edited under one version."""
-    here = Path(__file__).parent
-    sources = [*here.glob("*.py"), *here.parent.glob("inputs/rasters*.py")]
-    for pattern in ("landcover*.py", "polygon*.py", "vectors.py"):
-        sources += (here.parent / "inputs").glob(pattern)
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources)))
-    return f"{__version__} {pyproj.proj_version_str} {digest.hexdigest()}"
+    program = program_digest("scene", "inputs"), pyproj.proj_version_str
+    return repr((program, flat, surface.missing_is_sea, water, codes, polygons, trees))
 
 
 def _describe(surface: Surface, notes: Notes) -> None:

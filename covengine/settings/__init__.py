@@ -21,6 +21,7 @@ from covengine.settings.scene import (
     LandUseSettings,
     Rasters,
 )
+from covengine.settings.store import StoreSettings
 from covengine.settings.traffic import Traffic
 
 
@@ -41,6 +42,7 @@ class Settings(Table):
     traffic: Traffic = Field(default_factory=Traffic)
     maps: Maps = Field(default_factory=Maps)
     layers: dict[str, Maps] = Field(default_factory=dict)
+    store: StoreSettings = Field(default_factory=StoreSettings)
     reference_network: ReferenceNetwork = Field(default_factory=ReferenceNetwork)
 
 

@@ -27,7 +27,7 @@ def read(tmp_path):
         *(CLEAN.encode(codec) for codec in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
         *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n", "\n,,\n")),
         *(CLEAN.replace(",", separator) for separator in (";", "\t", "|", " , ")),
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         "sep=;\n" + CLEAN.replace(",", ";"),
         "Sites, north\nMade in May, by us\n" + CLEAN.replace(",", ";"),
         "Sites,,\n" + CLEAN + "# the end\n",
@@ -63,7 +63,7 @@ def test_a_code_page_is_named_and_never_guessed(read):
         ('a,b\n1,"2\n3,4\n', "line 2: a quotation mark"),
         ('a,b,c,d\n1,2,3,"x\n4,5,6,y\n7,8,9,z"\n', "line 2: a quotation mark"),
         (b"PK\x03\x04...", "workbook"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged"),
     ],
 )
 def test_broken_files_are_refused(read, data, message):

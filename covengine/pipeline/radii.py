@@ -1,0 +1,56 @@
+"""The reference network's terrain radii. They do not depend on the sites, so they are stored."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import asdict
+
+from covengine.dimensioning.rings import RINGS_KM
+from covengine.dimensioning.terrain import TerrainRadius, measure_radii, reference_models
+from covengine.errors import Notes
+from covengine.physics.clutter import Morphology
+from covengine.pipeline.store import Store
+from covengine.pipeline.study import Study
+from covengine.program import key_of, program_digest
+from covengine.scene import cache
+from covengine.scene.geometry import metres_per_unit
+from covengine.statistics.tables import Survey
+
+_COARSE_PIXEL_M = 2000.0
+_OF_THE_SITES = {"columns", "defaults", "coverage", "maps", "layers", "traffic", "store"}
+
+
+def terrain_radii(study: Study, survey: Survey, store: Store) -> dict[Morphology, TerrainRadius]:
+    if not study.project.settings.reference_network.terrain.enabled:
+        return {}
+    path = store.folder / f"{_key(study, survey)}.radii"
+    if stored := cache.load(path):
+        found = json.loads(stored)
+    else:
+        notes, designs = Notes(), study.reference.designs
+        radii = measure_radii(designs, study.path_loss, study.census.zones, survey, notes)
+        found = {"radii": {kind.name: asdict(radius) for kind, radius in radii.items()}}
+        found |= {"warnings": notes.warnings, "readings": notes.readings}
+        cache.store(path, json.dumps(found).encode())
+    for warning in found["warnings"]:
+        study.notes.warn(warning)
+    for topic, lines in found["readings"].items():
+        for line in lines:
+            study.notes.understood(topic, line)
+    return {Morphology[name]: TerrainRadius(**radius) for name, radius in found["radii"].items()}
+
+
+def _key(study: Study, survey: Survey) -> str:
+    scene, settings, designs = study.scene, study.project.settings, study.reference.designs
+    pixel_m = scene.grid.pixel_size * metres_per_unit(scene.grid.crs)
+    factor = math.ceil(_COARSE_PIXEL_M / pixel_m)
+    coarse = scene.coarser(factor)
+    beyond = coarse.grid.padded(math.ceil(1100 * RINGS_KM[-1] / (factor * pixel_m)))
+    models = sorted(reference_models(study.project, designs))
+    return key_of(
+        *(program_digest(), settings.model_dump_json(exclude=_OF_THE_SITES), designs),
+        *([study.path_loss.choice(model) for model in models], scene.classes, scene.grid),
+        *(coarse.digest(beyond), study.region_digest, survey.area_km2[0].round(3).tolist()),
+        *(survey.road_km is None, survey.railway_km is None),
+    )
