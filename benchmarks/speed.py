@@ -1,6 +1,6 @@
 """Mast-pixels per CPU-second of covengine, beside SPLAT! on the same terrain.
 
-    python benchmarks/speed.py [--model hata ...] [--masts 100] [--repeats 3]
+    python -m benchmarks.speed [--model hata ...] [--masts 100] [--repeats 3]
 
 Terrain: matplotlib's Jacksboro DEM, mirrored out to one SRTM tile. Masts of 30 m at 900 MHz,
 receiver 1.5 m, radius 30 km, 83 m pixels. Times are of whole processes, files in to maps out, with
@@ -16,16 +16,10 @@ import argparse
 import json
 import math
 import os
-import platform
-import resource
 import shutil
-import subprocess
 import sys
-import sysconfig
 import tempfile
-import time
-from collections.abc import Callable, Iterator, Sequence
-from importlib.metadata import version
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,18 +27,14 @@ import numpy as np
 from matplotlib import get_data_path
 from pyproj import Geod
 
+from benchmarks.measure import COVENGINE, Timing, hardware, table, timed
+
 TILE, TILE_SIDE = "N36W085.hgt", 1201
 CENTRE_LAT, CENTRE_LON = 36.5, -84.5
 MAST_M, RECEIVER_M, FREQUENCY_MHZ, RADIUS_KM, PIXEL_M = 30, 1.5, 900, 30, 83
 # The farthest that a mast may stand from the centre with its circle 1 km inside the tile.
 SPREAD_LAT_DEG, SPREAD_LON_DEG = 0.22, 0.15
 OWN_TERRAIN_MODELS = ("free-space", "p1812", "itm", "p1546")
-COVENGINE = str(Path(sysconfig.get_path("scripts"), "covengine"))
-
-
-class Timing(NamedTuple):
-    cpu_s: float
-    wall_s: float
 
 
 class Result(NamedTuple):
@@ -63,21 +53,10 @@ class ModelResults(NamedTuple):
     two_workers: Result
 
 
-def timed(command: Sequence[str], folder: Path, **environment: str) -> Timing:
-    """User plus system time of a process with all its threads and children, and its wall time."""
-    before, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
-    environment = os.environ | environment | {"PYTHONDONTWRITEBYTECODE": ""}  # As if installed.
-    process = subprocess.run(command, cwd=folder, env=environment, capture_output=True)
-    wall_s, after = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
-    if process.returncode:
-        sys.exit(f"{' '.join(command)} failed:\n{process.stderr.decode(errors='replace')}")
-    return Timing(after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, wall_s)
-
-
 def best(run: Callable[[], Result], repeats: int) -> Result:
     results = [run() for _ in range(repeats)]
-    cpu_s, wall_s = zip(*(result.timing for result in results), strict=True)
-    return Result(results[0].pixels, Timing(min(cpu_s), min(wall_s)))
+    figures = zip(*(result.timing for result in results), strict=True)
+    return Result(results[0].pixels, Timing(*map(min, figures)))
 
 
 def write_terrain(folder: Path) -> None:
@@ -158,22 +137,6 @@ def measure_model(folder: Path, model: str, masts: int, repeats: int) -> ModelRe
     return ModelResults(compile_s, one_mast, repeated(masts, 1), repeated(masts, 2))
 
 
-def hardware() -> str:
-    cpuinfo = Path("/proc/cpuinfo")
-    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
-    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return (
-        f"{next(names, platform.machine())}, {cores} cores, {platform.system()}, "
-        f"Python {platform.python_version()}, numba {version('numba')}"
-    )
-
-
-def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
-
-
 def speed_table(splat: Result | None, models: dict[str, ModelResults], masts: int) -> str:
     runs = [("SPLAT!, ITM", 1, 1, splat)] if splat else []
     for model, results in models.items():
@@ -190,7 +153,7 @@ def speed_table(splat: Result | None, models: dict[str, ModelResults], masts: in
             f"{count}",
             f"{workers}",
             f"{result.pixels:,}",
-            *(f"{seconds:.2f}" for seconds in result.timing),
+            *(f"{seconds:.2f}" for seconds in result.timing[:2]),
             f"{round(result.pixels_per_cpu_s, -3):,.0f}",
             f"{result.pixels_per_cpu_s / splat.pixels_per_cpu_s:.1f}" if splat else "–",
         ]
@@ -217,7 +180,9 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--model", nargs="*", default=["hata"], help="none: time SPLAT! alone")
+    parser.add_argument(
+        "--model", nargs="*", default=["hata", "p1812", "itm"], help="none: time SPLAT! alone"
+    )
     parser.add_argument("--masts", type=int, default=100)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--keep", type=Path, metavar="DIR", help="work in this new folder")

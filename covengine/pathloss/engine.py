@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -131,18 +132,19 @@ class PathLoss:
         return Predictor(model, height_m, clutter, mast, placement.frame), no_terrain
 
     def _key(self, placement: Placement, window: Grid) -> str:
-        link = self._link(placement.mast)
+        ground = self.scene.digest(placement.surroundings(window))
+        return key_of(
+            self._shared_key, placement.mast, self.choice(placement.mast.model), window, ground
+        )
+
+    @cached_property
+    def _shared_key(self) -> str:
+        """All that goes into every mast's link."""
+        link = self._link(Mast(0, 0, 0, 0, "", 0))
         # Shadowing is applied in stage 2, so a new σ needs no new windows.
         link = replace(link, classes=tuple(replace(kind, sigma_db=0) for kind in link.classes))
-        return key_of(
-            *(
-                program_digest("physics", "pathloss"),
-                placement.mast,
-                self.choice(placement.mast.model),
-            ),
-            *(self.project.settings.propagation.method, link, window),
-            self.scene.digest(placement.surroundings(window)),
-        )
+        method = self.project.settings.propagation.method
+        return key_of(program_digest("physics", "pathloss"), method, link)
 
 
 def _holding(lattice: Grid, rows: Vector, cols: Vector) -> Grid:

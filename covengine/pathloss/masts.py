@@ -113,11 +113,13 @@ def _rings(masts: Sequence[Mast], grid: Grid) -> tuple[np.ndarray, np.ndarray, n
     offsets from it in rows and columns, and in metres east and north."""
     lat, lon, radius_km = np.array([(m.lat, m.lon, m.radius_km) for m in masts]).T[..., None]
     distance_m, azimuth = radius_km * np.repeat([500, 1000], _AZIMUTHS.size), np.tile(_AZIMUTHS, 2)
-    ring_lon, ring_lat, _ = GEOD.fwd(
-        *np.broadcast_arrays(lon, lat, np.degrees(azimuth), distance_m)
+    lon, lat, azimuth_deg, distance_m = np.broadcast_arrays(
+        lon, lat, np.degrees(azimuth), distance_m
     )
+    ring_lon, ring_lat, _ = GEOD.fwd(lon, lat, azimuth_deg, distance_m)
     points = np.stack(
-        to_lattice(grid, np.hstack([lat, ring_lat]), np.hstack([lon, ring_lon])), axis=-1
+        to_lattice(grid, np.hstack([lat[:, :1], ring_lat]), np.hstack([lon[:, :1], ring_lon])),
+        axis=-1,
     )
     truth_m = np.stack([np.sin(azimuth) * distance_m, np.cos(azimuth) * distance_m], axis=-1)
     with np.errstate(invalid="ignore"):

@@ -40,7 +40,8 @@ class Estimate:
         )
         return (
             f"{self.masts:,} masts and {self.mast_pixels / 1e6:,.1f} million paths: about {time}, "
-            f"{self.memory_gb:.1f} GB of memory and {self.disk_gb:,.2f} GB of disk, less what is stored"
+            f"{self.memory_gb:.1f} GB of memory and {self.disk_gb:,.2f} GB of disk, "
+            "less what is stored"
         )
 
 
