@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 
 import click
@@ -22,6 +23,8 @@ def command(out: Path, limit_gb: float | None, clear: bool, as_json: bool) -> No
 
     if clear and limit_gb is not None:
         raise click.UsageError("Give --clear or --limit-gb, not both.")
+    if limit_gb is not None and math.isnan(limit_gb):
+        raise click.UsageError("--limit-gb must be a number.")
     store = Store.within(out)
     if not store.folder.parent.is_dir():
         raise InputError.at(out, "no run has used it", "Give the output folder of a run")

@@ -9,6 +9,7 @@ from __future__ import annotations
 import functools
 import hashlib
 import pickle
+import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,9 @@ from covengine.pipeline.progress import Progress
 from covengine.pipeline.workers import Outcome
 from covengine.program import program_digest
 
+_ADDRESS = re.compile(r"(?:\w+://)?(?:[\w.-]+|\[[^]]+\]):(\d{1,5})/?")
+_START_IT = "Start it with `dask scheduler`, and give its address as tcp://HOST:PORT"
+_RUN_AGAIN = "Check the cluster's logs and memory, and run again: finished work is kept"
 _CONNECT_S = 10
 _PATIENCE_S = 30
 _BATCH = 2000
@@ -29,6 +33,8 @@ class Cluster:
 
     def __init__(self, address: str, scratch: Path, progress: Progress) -> None:
         self._place, self._scratch, self._progress = f"scheduler {address}", scratch, progress
+        if not (match := _ADDRESS.fullmatch(address)) or not 0 < int(match[1]) < 65536:
+            raise InputError.at(f"scheduler '{address}'", "this is not an address", _START_IT)
         try:
             from distributed import Client
         except ImportError:
@@ -36,9 +42,8 @@ class Cluster:
             raise InputError.at(self._place, "dask.distributed is missing", remedy) from None
         try:
             self._client = Client(address, timeout=_CONNECT_S, set_as_default=False)
-        except (OSError, ValueError) as error:
-            remedy = "Start it with `dask scheduler`, and give its address as tcp://HOST:PORT"
-            raise InputError.at(self._place, f"it cannot be reached ({error})", remedy) from None
+        except (OSError, ValueError, TypeError, RuntimeError, ImportError) as error:
+            raise InputError.at(self._place, f"it cannot be reached ({error})", _START_IT) from None
 
     def __enter__(self) -> Cluster:
         return self
@@ -56,9 +61,17 @@ class Cluster:
         futures: list[Any] = []
         while waiting or futures:
             if waiting and len(futures) < _BATCH:
-                futures += self._client.map(call, waiting[:_BATCH], pure=False)
+                futures += self._submit(call, waiting[:_BATCH])
                 del waiting[:_BATCH]
             yield self._outcome(futures.pop(0))
+
+    def _submit(self, call: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+        try:
+            return self._client.map(call, items, pure=False)
+        except Exception:
+            if self._client.status == "running":
+                raise
+            raise self._gone() from None
 
     def _outcome(self, future: Any) -> Any:
         from concurrent.futures import CancelledError
@@ -69,18 +82,26 @@ class Cluster:
             try:
                 return future.result(timeout=_PATIENCE_S)
             except TimeoutError:
-                if not self._client.nthreads():
-                    self._progress.say(
-                        "Waiting for a worker. Start one with `dask worker ADDRESS`."
-                    )
-            except (KilledWorker, CancelledError) as error:
-                cause = (
-                    "one task killed several workers"
-                    if isinstance(error, KilledWorker)
-                    else "it went away"
-                )
-                remedy = "Check the cluster's logs and memory, and run again: finished work is kept"
-                raise InputError.at(self._place, cause, remedy) from None
+                if future.status == "error":  # The task's own.
+                    raise
+                self._check_workers()
+            except KilledWorker:
+                cause = "one task killed several workers"
+                raise InputError.at(self._place, cause, _RUN_AGAIN) from None
+            except CancelledError:
+                raise self._gone() from None
+
+    def _check_workers(self) -> None:
+        try:
+            if self._client.status != "running":
+                raise self._gone()
+            if not self._client.nthreads():
+                self._progress.say("Waiting for a worker. Start one with `dask worker ADDRESS`.")
+        except OSError:
+            raise self._gone() from None
+
+    def _gone(self) -> InputError:
+        return InputError.at(self._place, "it went away", _RUN_AGAIN)
 
 
 def _perform(path: str, checksum: str, program: str, item: Any) -> Any:

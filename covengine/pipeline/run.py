@@ -55,7 +55,7 @@ def run_project(
         stack.enter_context(threads)
         cluster = (
             stack.enter_context(Cluster(scheduler, publication.scratch, progress))
-            if scheduler
+            if scheduler is not None
             else None
         )
         needed = estimate(study, threads.workers)
@@ -85,9 +85,11 @@ def run_project(
 
 
 def _run_key(study: Study, inputs: list[dict[str, str]], windows: Windows) -> str:
-    settings = study.project.settings.model_dump_json(exclude={"store"})
+    # A key that is given can matter even at its default value.
+    settings = study.project.settings
+    dumps = [settings.model_dump_json(exclude={"store"}, exclude_unset=u) for u in (False, True)]
     keys = [window.key for _, window in windows.stored]
-    return key_of(program_digest(), settings, inputs, study.scene.grid, keys)
+    return key_of(program_digest(), dumps, inputs, study.scene.grid, keys)
 
 
 def _tidy(study: Study, store: Store, windows: Windows, progress: Progress) -> None:

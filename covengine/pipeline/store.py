@@ -78,7 +78,7 @@ class Store:
         entries = sorted(self.entries(), key=lambda entry: (entry.ending not in discard, entry))
         excess, removed = sum(entry.size for entry in entries) - limit_gb * 1e9, []
         for entry in entries:
-            if excess <= 0 and entry.ending not in discard:
+            if limit_gb and excess <= 0 and entry.ending not in discard:
                 break
             Path(entry.path).unlink(missing_ok=True)
             excess -= entry.size

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import io
+import itertools
 import json
 import uuid
-import zipfile
+import zlib
 from collections.abc import Iterator
 from dataclasses import astuple, dataclass, field, fields
 from pathlib import Path
@@ -39,7 +41,7 @@ class FinishedTile(NamedTuple):
 
 @dataclass(frozen=True)
 class TileStore:
-    """A tile is a NumPy archive, whose members carry checksums."""
+    """A tile is a checksum of its name and content, and then a row of NumPy arrays."""
 
     folder: Path
     run_key: str
@@ -57,31 +59,35 @@ class TileStore:
             "others": list(totals.sums.others),
         }
         sums = [array for tally in _tallies(totals.sums) for array in (tally.keys, tally.sums)]
+        content = io.BytesIO()
+        for array in (np.array(json.dumps(index)), *finished.rasters.values(), *sums):
+            np.save(content, array, allow_pickle=False)
         self.folder.mkdir(parents=True, exist_ok=True)
         partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
         try:
             with partial.open("wb") as file:
-                np.savez(file, json.dumps(index), *finished.rasters.values(), *sums)
+                file.write(_checksum(path, content.getbuffer()))
+                file.write(content.getbuffer())
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
 
     def load(self, tile: Grid) -> FinishedTile | None:
         """None if it is absent or damaged."""
+        path = self.path(tile)
         try:
-            with self.path(tile).open("rb") as file, np.load(file) as archive:
-                arrays = iter([archive[f"arr_{i}"] for i in range(len(archive.files))])
-            return _unpacked(arrays)
-        except (
-            OSError,
-            ValueError,
-            KeyError,
-            EOFError,
-            StopIteration,
-            RuntimeError,
-            zipfile.BadZipFile,
-        ):
+            stored = path.read_bytes()
+        except OSError:
             return None
+        if stored[:4] != _checksum(path, memoryview(stored)[4:]):
+            return None
+        content = io.BytesIO(stored)
+        content.seek(4)
+        return _unpacked(np.load(content) for _ in itertools.count())
+
+
+def _checksum(path: Path, content: memoryview) -> bytes:
+    return zlib.crc32(content, zlib.crc32(path.name.encode())).to_bytes(4, "little")
 
 
 def _tallies(sums: Sums) -> Iterator[Tally]:
