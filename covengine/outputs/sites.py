@@ -28,6 +28,7 @@ def write_sites(
     path: Path,
     cells: Sequence[Cell],
     columns: Mapping[int, Mapping[str, object]] = MappingProxyType({}),
+    folder: Path | None = None,
 ) -> None:
     """Write a table that `read_cells` gives back as `cells`, but for `origin`.
 
@@ -35,10 +36,10 @@ def write_sites(
     [columns] or inputs.sites_* keys, but it needs inputs.mirror_antennas if the cells did.
 
     `columns` holds further values by server_id. A name that the reader could take for one of its
-    own columns gets note_ in front.
+    own columns gets note_ in front. `folder` is where the table will be read, if not here.
     """
     files = AntennaFiles([path.parent], False, Notes())
-    rows = [_record(cell, files, path.parent.resolve()) for cell in cells]
+    rows = [_record(cell, files, (folder or path.parent).resolve()) for cell in cells]
     header = [name for name in COLUMNS if any(row.get(name) is not None for row in rows)]
     further = list(dict.fromkeys(name for values in columns.values() for name in values))
     titles = [f"note_{name}" if recognize(name) or resembles(name) else name for name in further]

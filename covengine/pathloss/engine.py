@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from covengine.pathloss.calibration import correction_for
 from covengine.pathloss.choice import choose_model
 from covengine.pathloss.masts import Mast, Placement
 from covengine.pathloss.store import StoredWindow, WindowStore
@@ -120,6 +121,7 @@ class PathLoss:
             self.project.settings.propagation.clutter_gap_m,
             mast.lat,
             self.project.settings.inputs.terrain_is_surface,
+            correction_for(self.project, mast, self.scene.classes),
         )
 
     def _predictor(self, placement: Placement, around: Grid) -> tuple[Predictor, NDArray[np.bool_]]:
@@ -132,10 +134,9 @@ class PathLoss:
         return Predictor(model, height_m, clutter, mast, placement.frame), no_terrain
 
     def _key(self, placement: Placement, window: Grid) -> str:
-        ground = self.scene.digest(placement.surroundings(window))
-        return key_of(
-            self._shared_key, placement.mast, self.choice(placement.mast.model), window, ground
-        )
+        mast, ground = placement.mast, self.scene.digest(placement.surroundings(window))
+        correction = correction_for(self.project, mast, self.scene.classes)
+        return key_of(self._shared_key, mast, self.choice(mast.model), correction, window, ground)
 
     @cached_property
     def _shared_key(self) -> str:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 import threading
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from covengine.physics.correction import correct
 from covengine.physics.jit import kernel
 from covengine.physics.jit.elementary import clip
 from covengine.physics.jit.intrinsics import each, unchecked
@@ -71,7 +72,7 @@ class Predictor:
         surface_m = ground_m
         if self._survey.surface_marks:
             heights_m = model.link.standing_m().astype(np.float32)
-            surface_m = ground_m + heights_m.take(clutter) if heights_m.any() else ground_m
+            surface_m = _covered(ground_m, clutter, heights_m) if heights_m.any() else ground_m
         row, col = (round(value * POSITION_STEPS) / POSITION_STEPS for value in mast)
         rasters = ground_m.ravel(), surface_m.ravel(), clutter.ravel()
         rows, cols = ground_m.shape
@@ -91,12 +92,12 @@ class Predictor:
         """
         around, paths = self._around, _batch()
         codes = np.full(around.ground_m.size, OUT_OF_REACH, np.uint16)
-        terms, flags = len(self._model.terms), 0
+        flags = 0
         always = CAUTIONED if self._model.cautions() else 0
 
         def store() -> None:
             nonlocal flags
-            self._model.evaluate(paths)
+            terms = len(_fill_terms(self._model, paths))
             flags |= _store(terms, self._offset_db, always, float(radius_m), paths, codes)
 
         if method == "sweep":
@@ -158,20 +159,39 @@ def along_profile(model: Model, profile: Profile, ends: NDArray[np.int64]) -> Pr
     return _joined(parts)
 
 
+def _covered(ground_m: Any, clutter: Any, heights_m: Any) -> NDArray[np.float32]:
+    surface_m = np.empty_like(ground_m)
+    _add_clutter(ground_m.ravel(), clutter.ravel(), heights_m, surface_m.ravel())
+    return surface_m
+
+
+@kernel
+def _add_clutter(ground_m: Any, clutter: Any, heights_m: Any, surface_m: Any) -> None:
+    for i in each(0, ground_m.size):
+        surface_m[i] = ground_m[i] + heights_m[clutter[i]]
+
+
 def _pixel_m(frame: Frame) -> float:
     """The shorter side of a pixel at the mast."""
     return min(math.hypot(frame.east[axis], frame.north[axis]) for axis in (0, 1))
 
 
-def _evaluate(model: Model, paths: Paths) -> Prediction:
+def _fill_terms(model: Model, paths: Paths) -> tuple[str, ...]:
+    """The result names the rows of `paths.terms_db`."""
     model.evaluate(paths)
+    if model.link.correction is None or not model.terms:
+        return model.terms
+    correct(model.link.correction, model.terms, paths)
+    return *model.terms, "calibration"
+
+
+def _evaluate(model: Model, paths: Paths) -> Prediction:
+    terms = _fill_terms(model, paths)
     distance_m, ground_m, clutter, flags = (
         paths[name][: paths["count"]].copy()
         for name in ("distance_m", "ground_m", "clutter", "flags")
     )
-    terms_db = {
-        name: paths["terms_db"][i, : flags.size].copy() for i, name in enumerate(model.terms)
-    }
+    terms_db = {name: paths["terms_db"][i, : flags.size].copy() for i, name in enumerate(terms)}
     flags |= CAUTIONED if model.cautions() else 0
     terms_db["land_cover"] = model.class_loss_db()[clutter]
     return Prediction(distance_m, float(paths["mast_ground_m"]), ground_m, clutter, terms_db, flags)

@@ -185,24 +185,35 @@ def new_strip() -> Strip:
 
 
 @kernel
-def _radiate(beams: Beams, count: int, strip: Strip) -> None:
-    radiate(beams.beams[0], unchecked(beams.cuts_db), count, strip)
+def _pattern_loss(
+    beams: Beams, east_m: Any, north_m: Any, rise_m: Any, strip: Strip, loss_db: Any
+) -> None:
+    for start in range(0, loss_db.size, STRIP):
+        count = min(STRIP, loss_db.size - start)
+        east, north, rise = (
+            unchecked(east_m[start:]),
+            unchecked(north_m[start:]),
+            unchecked(rise_m[start:]),
+        )
+        for i in each(0, count):
+            strip.east_m[i], strip.north_m[i] = east[i], north[i]
+            squared_m2 = east[i] * east[i] + north[i] * north[i]
+            strip.up_m[i] = rise[i] - single(_EARTH_DROP_PER_M2) * squared_m2
+        radiate(beams.beams[0], unchecked(beams.cuts_db), count, strip)
+        part_db = unchecked(loss_db[start:])
+        for i in each(0, count):
+            part_db[i] = single(0) - strip.level_dbm[i]
 
 
 def pattern_loss_db(
     antenna: Antenna, east_m: Any, north_m: Any, rise_m: Any
-) -> NDArray[np.float64]:
+) -> NDArray[np.float32]:
     """How far below its peak an antenna radiates toward points at these offsets from it.
 
     `rise_m` is a difference of heights above sea level; the earth's curve is allowed for.
     """
-    east_m, north_m, rise_m = np.broadcast_arrays(*np.atleast_1d(east_m, north_m, rise_m))
-    up_m = rise_m - _EARTH_DROP_PER_M2 * (east_m**2 + north_m**2)
-    beams, strip, loss_db = Beams.of([antenna], [0.0]), new_strip(), np.empty(up_m.size)
-    for start in range(0, up_m.size, STRIP):
-        part, count = slice(start, start + STRIP), min(STRIP, up_m.size - start)
-        for name, values in (("east_m", east_m), ("north_m", north_m), ("up_m", up_m)):
-            strip[name][:count] = values.ravel()[part]
-        _radiate(beams, count, strip)
-        loss_db[part] = 0.0 - strip["level_dbm"][:count]
-    return loss_db.reshape(up_m.shape)
+    offsets = np.broadcast_arrays(*np.atleast_1d(east_m, north_m, rise_m))
+    east_m, north_m, rise_m = (np.array(values, np.float32).ravel() for values in offsets)
+    loss_db = np.empty_like(east_m)
+    _pattern_loss(Beams.of([antenna], [0.0]), east_m, north_m, rise_m, new_strip(), loss_db)
+    return loss_db.reshape(offsets[0].shape)

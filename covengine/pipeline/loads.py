@@ -54,7 +54,9 @@ def _balance(
     def measure(loaded: Layer) -> breathing.Demands:
         outcomes = workers.map(partial(_demands, loaded, sources, study.receivers, spread), tiles)
         task = f"Loads of {layer.name}, round {next(rounds)}"
-        total = sum(progress.track(outcomes, len(tiles), task), np.zeros((4, len(layer.cells))))
+        total = np.zeros((4, len(layer.cells)))
+        for cells, sums in progress.track(outcomes, len(tiles), task):
+            total[:, cells] += sums
         return np.rint(study.shares[layer.name] * total * _SUM_STEPS) / _SUM_STEPS
 
     balance = breathing.breathe(layer, measure)
@@ -68,6 +70,9 @@ def _balance(
 
 def _demands(
     layer: Layer, sources: Sources, receivers: Receivers, spread: Spread, tile: Grid
-) -> breathing.Demands:
+) -> tuple[np.ndarray, breathing.Demands]:
+    """Only the cells that serve this tile, since the outcome may cross a network."""
     maps = UmtsMaps(layer, sources, receivers.on(tile), ["ec_io"])
-    return breathing.demands(maps, spread.erlang(tile))
+    sums = breathing.demands(maps, spread.erlang(tile))
+    cells = np.flatnonzero(sums.any(axis=0))
+    return cells, sums[:, cells]

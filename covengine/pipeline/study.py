@@ -17,6 +17,7 @@ from covengine.layers.layer import Layer, build_layers
 from covengine.layers.review import review_layers
 from covengine.layers.surroundings import Receivers
 from covengine.network import Cell
+from covengine.pathloss.calibration import review_calibrations
 from covengine.pathloss.engine import PathLoss
 from covengine.pathloss.idle import refuse_idle_for_classes, refuse_idle_settings
 from covengine.pathloss.masts import Mast, Placement, group_cells, label, place_all, reaches
@@ -67,6 +68,7 @@ def open_study(project: Project, notes: Notes, ground_folder: Path | None = None
     _note_models(project, masts, notes)
     scene = open_scene(project, reaches(masts), features.region(bool(cells)), notes, ground_folder)
     refuse_idle_for_classes(project, scene.classes)
+    review_calibrations(project, masts, scene.classes, notes)
     path_loss = PathLoss(scene, project)
     _try_models(path_loss, masts)
     windows = _windows(project, masts, scene.grid, notes)

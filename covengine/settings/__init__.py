@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import Field
 
 from covengine.settings.base import Table
+from covengine.settings.calibration import Calibration
 from covengine.settings.columns import Columns
 from covengine.settings.inputs import Inputs
 from covengine.settings.maps import Maps
@@ -37,6 +38,7 @@ class Settings(Table):
     buildings: BuildingSettings | None = None
     classes: dict[str, ClassSettings] = Field(default_factory=dict)
     propagation: Propagation = Field(default_factory=Propagation)
+    calibration: list[Calibration] = Field(default_factory=list)
     receiver: Receiver = Field(default_factory=Receiver)
     coverage: Coverage = Field(default_factory=Coverage)
     traffic: Traffic = Field(default_factory=Traffic)

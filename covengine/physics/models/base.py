@@ -10,6 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from covengine.physics.clutter import ClutterClass
+from covengine.physics.correction import Correction
 from covengine.physics.paths.batch import Paths
 from covengine.physics.paths.profile import Survey, Vector
 
@@ -36,6 +37,7 @@ class Link:
     latitude_deg: float = 45.0
     terrain_is_surface: bool = False
     """Whether the terrain's heights already include roofs and trees."""
+    correction: Correction | None = None
 
     def standing_m(self) -> Vector:
         """How high each class stands above the terrain's heights."""

@@ -58,6 +58,8 @@ class EmpiricalModel(Model):
         self._edges = _EDGES[diffraction]
         if diffraction in ("none", "knife-edge") and not self.needs_sight:
             self.ray_spacing_px = 2.0
+        elif diffraction == "bullington" and not self.needs_sight:
+            self.ray_spacing_px = 1.5
         self.geometry = Geometry(
             float(link.mast_height_m),
             float(link.receiver_height_m),

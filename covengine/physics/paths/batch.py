@@ -15,7 +15,7 @@ CAPACITY = 12296
 
 MARKS = 9
 SUMS = 28
-TERMS = 6
+TERMS = 8
 
 PATHS_DTYPE = np.dtype(
     [

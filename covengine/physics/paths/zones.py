@@ -41,7 +41,7 @@ def zones_of(classes: tuple[ClutterClass, ...]) -> Zones:
 
 def may_vary(zones: Zones) -> bool:
     """Whether a path could be anything but inland throughout."""
-    return bool(np.isin(zones, (WATER, COASTAL, SEA)).any())
+    return not {WATER, COASTAL, SEA}.isdisjoint(zones.tolist())
 
 
 @step

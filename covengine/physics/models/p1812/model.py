@@ -58,7 +58,7 @@ class P1812(Model):
             )
             return -deviate(location_percent / 100) * math.hypot(sigma_db, building_entry_sigma_db)
 
-        self._spread_db = link.by_class(spread_db)
+        self._spread_db = link.by_class(spread_db if location_percent != 50 else lambda kind: 0)
         self.terms = _TERMS[: 5 if building_entry_db is not None else 3 + (location_percent != 50)]
 
     def _location_sigma_db(self, kind: ClutterClass) -> float:

@@ -1,0 +1,1 @@
+"""From prediction to planning: each module changes a project, and proves it with full runs."""

@@ -1,0 +1,142 @@
+"""The region thinned to a lattice of points, and each mast's stored paths to them.
+
+A search that tries thousands of changes works on these. A full run then judges its outcome.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from covengine.network import Cell
+from covengine.pathloss.masts import Placement
+from covengine.pathloss.store import StoredWindow, WindowStore
+from covengine.physics.antenna import Antenna
+from covengine.physics.clutter import Morphology
+from covengine.physics.paths.frame import metres_of
+from covengine.physics.radiation import pattern_loss_db
+from covengine.physics.window import decode_db
+from covengine.pipeline.study import Study
+from covengine.scene.grid import Grid
+
+Singles = NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class Points:
+    """The middle pixel of each square of `stride` pixels that holds land or people of the region."""
+
+    grid: Grid
+    stride: int
+    index: NDArray[np.int32]
+    """For each square, its point's number, or −1."""
+    ground_m: Singles
+    morphology: NDArray[np.uint8]
+    penetration_db: Singles
+    weights: dict[str, NDArray[np.float64]]
+    """What the square holds: "area" (km² of land), and any of "people", "erlang" and "mbps"."""
+
+    def __len__(self) -> int:
+        return len(self.ground_m)
+
+    def positions(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The lattice rows and columns of the points."""
+        rows, cols = _middles(self.grid, self.stride)
+        down, across = np.nonzero(self.index >= 0)
+        return rows[down], cols[across]
+
+
+@dataclass(frozen=True)
+class MastPaths:
+    """From one mast to the points in its reach."""
+
+    points: NDArray[np.int32]
+    east_m: Singles
+    north_m: Singles
+    rise_m: Singles
+    loss_db: Singles
+    """With the loss into a car or building, less the receiver's gain."""
+
+    def level_dbm(self, cell: Cell, antenna: Antenna | None = None) -> Singles:
+        """The cell's level at each point, as the map has it, or with another antenna."""
+        pattern_db = pattern_loss_db(
+            antenna or cell.antenna, self.east_m, self.north_m, self.rise_m
+        )
+        return np.float32(cell.eirp_dbm) - pattern_db - self.loss_db
+
+    def only(self, kept: NDArray[np.bool_]) -> MastPaths:
+        return MastPaths(*(values[kept] for values in vars(self).values()))
+
+
+def stride_for(mast_pixels: float, most_paths: float) -> int:
+    """The finest stride that leaves at most about this many paths."""
+    return max(math.ceil(math.sqrt(mast_pixels / most_paths)), 1)
+
+
+def sample_points(study: Study, stride: int) -> Points:
+    grid, spread = study.scene.grid, study.census.spread
+    rows, cols = _middles(grid, stride)
+    names = ("ground", "morphology", "penetration", "area", *(spread.scales if spread else ()))
+    planes = {name: np.zeros((rows.size, cols.size)) for name in names}
+    for tile in grid.tiles(stride * max(256 // stride, 1)):
+        ground, weights = study.receivers.on(tile), study.census.zones.weights(tile)
+        share, valid = weights.region_share().reshape(tile.shape), ~np.isnan(ground.height_m)
+        land = valid & (ground.morphology != Morphology.WATER)
+        amounts = {"area": weights.pixel_km2.reshape(tile.shape) * share * land}
+        if spread:
+            on_tile = spread.on(tile, weights)
+            amounts |= {name: on_tile.per_whole_pixel(name) * share for name in spread.scales}
+        top, left = (tile.row0 - grid.row0) // stride, (tile.col0 - grid.col0) // stride
+        starts = [np.arange(0, side, stride) for side in tile.shape]
+        squares = np.s_[top : top + starts[0].size, left : left + starts[1].size]
+        middles = np.ix_(rows[squares[0]] - tile.row0, cols[squares[1]] - tile.col0)
+        for name, values in amounts.items():
+            planes[name][squares] = np.add.reduceat(
+                np.add.reduceat(values, starts[0]), starts[1], 1
+            )
+        planes["ground"][squares] = ground.height_m[middles]
+        planes["morphology"][squares] = ground.morphology[middles]
+        planes["penetration"][squares] = ground.penetration_db.reshape(tile.shape)[middles]
+    kept = ~np.isnan(planes["ground"]) & np.any([planes[name] > 0 for name in names[3:]], axis=0)
+    return Points(
+        *(
+            grid,
+            stride,
+            np.where(kept, np.cumsum(kept).reshape(kept.shape) - 1, -1).astype(np.int32),
+        ),
+        ground_m=planes["ground"][kept].astype(np.float32),
+        morphology=planes["morphology"][kept].astype(np.uint8),
+        penetration_db=planes["penetration"][kept].astype(np.float32),
+        weights={name: planes[name][kept] for name in names[3:]},
+    )
+
+
+def sample_paths(
+    study: Study, points: Points, placement: Placement, window: StoredWindow, store: WindowStore
+) -> MastPaths:
+    area, receiver = window.grid, study.project.settings.receiver
+    rows, cols = _middles(points.grid, points.stride)
+    down = np.flatnonzero((rows >= area.row0) & (rows < area.row0 + area.rows))
+    across = np.flatnonzero((cols >= area.col0) & (cols < area.col0 + area.cols))
+    codes = store.read_rows(window, area)[np.ix_(rows[down] - area.row0, cols[across] - area.col0)]
+    loss_db, index = decode_db(codes), points.index[np.ix_(down, across)]
+    i, j = np.nonzero((index >= 0) & ~np.isnan(loss_db))
+    offsets, own = (rows[down[i]] - placement.row, cols[across[j]] - placement.col), index[i, j]
+    east_m, north_m = (metres_of(axis, *offsets).astype(np.float32) for axis in placement.frame)
+    antenna_m = window.mast_ground_m + placement.mast.height_m
+    return MastPaths(
+        *(own, east_m, north_m),
+        rise_m=points.ground_m[own] + np.float32(receiver.height_m - antenna_m),
+        loss_db=loss_db[i, j] + points.penetration_db[own] - np.float32(receiver.gain_dbi),
+    )
+
+
+def _middles(grid: Grid, stride: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    rows, cols = (
+        start + np.minimum(np.arange(0, side, stride) + stride // 2, side - 1)
+        for start, side in ((grid.row0, grid.rows), (grid.col0, grid.cols))
+    )
+    return rows, cols
