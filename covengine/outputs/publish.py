@@ -86,9 +86,7 @@ class Publication:
     def __enter__(self) -> Publication:
         self._acquire()
         try:
-            self._settle()
-            self.staging.mkdir()
-            self.scratch.mkdir()
+            self.begin_again()
         except BaseException:
             self._lock.release()
             raise
@@ -136,6 +134,12 @@ class Publication:
             self._point(self._current, self.staging.name)
         self._prepared.replace(self._decided)
         self._roll_forward()
+
+    def begin_again(self) -> None:
+        """After a commit: clear up, and give an empty `staging` and `scratch` for another."""
+        self._settle()
+        self.staging.mkdir()
+        self.scratch.mkdir()
 
     def _acquire(self) -> None:
         try:

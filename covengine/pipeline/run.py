@@ -108,7 +108,7 @@ def announcing_compiles(progress: Progress) -> Iterator[None]:
 
     def announce(kernel: str) -> None:
         nonlocal told
-        if not told:
+        if not told and compile_listeners[0] is announce:  # Only the outermost speaks.
             progress.say("Compiling for this processor. It takes under a minute, and only once.")
         told = True
 

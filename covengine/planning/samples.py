@@ -27,7 +27,7 @@ Singles = NDArray[np.float32]
 
 @dataclass(frozen=True)
 class Points:
-    """The middle pixel of each square of `stride` pixels that holds land or people of the region."""
+    """The middle pixel of each square of `stride` pixels with land or people of the region."""
 
     grid: Grid
     stride: int

@@ -55,7 +55,7 @@ class Workbench:
         cells: Sequence[Cell] | None = None,
         columns: Mapping[int, Mapping[str, object]] | None = None,
     ) -> Path:
-        """Write the changed project to `staging`. `changes` are by dotted key, and None removes one.
+        """Write the changed project to `staging`. `changes` are as for `project_text`.
 
         Its paths hold in `folder`, so only `run_changed` can run it before it is published.
         """
@@ -90,9 +90,10 @@ class Workbench:
         return Result(self.folder / "out")
 
     def publish(self) -> None:
-        """Replace the folder's files with the staged ones. They stay staged, so that more can join."""
+        """Replace the folder's files with the staged ones, which stay staged for more to join."""
         staged = {path: path.read_bytes() for path in self.staging.rglob("*") if path.is_file()}
         self.publication.commit()
+        self.publication.begin_again()
         for path, content in staged.items():
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
