@@ -1,0 +1,103 @@
+"""covengine calibrate"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from covengine.cli.shared import (
+    PATH,
+    echo_json,
+    echo_table,
+    json_option,
+    project_argument,
+    workers_option,
+)
+from covengine.errors import InputError
+from covengine.planning.calibration import calibrate
+
+_UNTUNED = {
+    "no_gain": "Tuning does not help, so the model is left as it was.",
+    "too_few": "There is too little to tune on, so the model is left as it was.",
+}
+
+
+@click.command("calibrate")
+@project_argument
+@click.argument("measurements", type=PATH)
+@click.option("--out", type=PATH, metavar="DIR", help="[default: calibrated, beside the project]")
+@click.option("--layer", metavar="NAME", help="Use this layer's readings only.")
+@click.option(
+    "--column",
+    "pairs",
+    multiple=True,
+    metavar="NAME=HEADER",
+    help="Which header holds a column, as in level_dbm=RxPwr. May be repeated.",
+)
+@click.option("--noise-floor-dbm", type=float, help="Readings up to 6 dB above it are limits.")
+@click.option("--average-m", default=25.0, show_default=True, help="Average in squares this wide.")
+@click.option("--nearest-m", default=50.0, show_default=True, help="Skip what is nearer the mast.")
+@click.option(
+    "--hold-out",
+    metavar="route|block|cell",
+    help="What to test on.  [default: route if there are three, else block]",
+)
+@click.option("--seed", default=0, show_default=True, help="Deals the held-out groups into folds.")
+@workers_option
+@json_option
+def command(
+    project: Path, measurements: Path, pairs: tuple[str, ...], as_json: bool, **options: Any
+) -> None:
+    """Tune the path-loss model to a drive test.
+
+    MEASUREMENTS is a table or point layer with lat, lon and one of level_dbm, rsrp_dbm, rscp_dbm
+    or path_loss_db. It may also have cell_id and route.
+    """
+    plan = calibrate(project, measurements, columns=_columns(pairs), progress=True, **options)
+    if as_json:
+        echo_json(plan.summary)
+        return
+    for band in plan.summary["bands"]:
+        _echo_band(band)
+    if sigmas := plan.summary["sigma_db"]:
+        click.echo(f"σ is set to {', '.join(f'{db} dB for {k}' for k, db in sigmas.items())}.\n")
+    lines = [
+        [row["layer"], when, *(_text(row[when][key]) for key in ("covered_percent", "map_rms_db"))]
+        for row in plan.summary["layers"]
+        for when in ("before", "after")
+    ]
+    echo_table(["Layer", "Full run", "Covered %", "Map RMS dB (not held out)"], lines, 2)
+    click.echo(f"\nThe plots and residuals are in {plan.folder}\nThe project is {plan.project}")
+
+
+def _columns(pairs: tuple[str, ...]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for pair in pairs:
+        name, _, header = map(str.strip, pair.partition("="))
+        if not header or name in columns:
+            remedy = "Give each column once, as NAME=HEADER"
+            raise InputError.at(f"--column {pair}", "it cannot be used", remedy)
+        columns[name] = header
+    return columns
+
+
+def _text(value: float | None) -> str:
+    return "-" if value is None else f"{round(value, 1) + 0.0:.1f}"
+
+
+def _echo_band(band: dict[str, Any]) -> None:
+    noise = f", {band['censored']:,} in the noise" if band["censored"] else ""
+    click.echo(f"{band['band']}: {band['samples']:,} samples{noise}")
+    titles = {"before": "Before", "held_out": f"Tuned, on held-out {band['hold_out']}s"}
+    lines = [[title, *map(_text, band[when].values())] for when, title in titles.items()]
+    echo_table(["Predicted − measured, dB", "Mean", "SD", "RMS"], lines)
+    if table := band["calibration"]:
+        click.echo(
+            f"Added loss: {table['offset_db']:+.1f} dB at 1 km and {table['slope_db']:+.1f} dB a "
+            f"decade, with diffraction × {table['diffraction_weight']:.2f} and "
+            f"{len(table.get('class_db', ()))} class losses.\n"
+        )
+    else:
+        click.echo(f"{_UNTUNED[band['verdict']]}\n")
