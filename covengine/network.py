@@ -43,3 +43,7 @@ class Cell:
     """The full path of the file that the antenna's pattern came from."""
     pattern_part: str = ""
     """Which of that file's patterns, where it holds several."""
+    pinned_channels: tuple[int, ...] = ()
+    """A frequency plan must give it these."""
+    pci: int | None = None
+    scrambling_code: int | None = None

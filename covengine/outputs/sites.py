@@ -21,6 +21,7 @@ Record = dict[str, object]
 _COPIED = (
     *("cell_id", "site_id", "lat", "lon", "height_m", "frequency_mhz", "eirp_dbm", "gain_dbi"),
     *("technology", "bandwidth_mhz", "load", "layer", "model", "radius_km"),
+    *("pci", "scrambling_code"),
 )
 
 
@@ -60,7 +61,8 @@ def write_sites(
 
 def _record(cell: Cell, files: AntennaFiles, folder: Path) -> Record:
     record: Record = {name: getattr(cell, name) for name in _COPIED}
-    record["channels"] = " ".join(map(str, cell.channels)) or None
+    for name in ("channels", "pinned_channels"):
+        record[name] = " ".join(map(str, getattr(cell, name))) or None
     if cell.pattern_file:
         return record | _measured(cell, files.get(_with_part(cell.pattern_file, cell)), folder)
     return record | _parametric(cell.antenna)

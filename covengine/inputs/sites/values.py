@@ -29,6 +29,8 @@ _RANGE_REMEDIES = {
     "frequency_mhz": "Give MHz, or name the unit in the header, as in frequency_ghz",
     "eirp_dbm": "Give dBm, or name the unit in the header, as in eirp_w",
     "power_dbm": "Give dBm, or name the unit in the header, as in power_w",
+    "pci": "Leave an unknown one empty",
+    "scrambling_code": "Give the primary code's number, and leave an unknown one empty",
     "load": "Give a share of 1, or name the column load_percent",
 }
 
@@ -72,6 +74,10 @@ def _quantity(reading: Reading, text: str, number: Callable[[str], float]) -> fl
             f"{reading.title} is {text}, outside {low:g} to {high:g}{own_unit}",
             _RANGE_REMEDIES.get(column.name, "Check the value, its sign and its unit"),
         )
+    if column.name in ("pci", "scrambling_code"):
+        if value != int(value):
+            raise Fault(f"{reading.title} is {text}, not a whole number", "Correct it, or clear it")
+        return int(value)
     return value
 
 
@@ -106,4 +112,5 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "technology": _technology,
     "model": _model,
     "channels": _channels,
+    "pinned_channels": _channels,
 }

@@ -1,0 +1,72 @@
+"""covengine frequencies"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from covengine.cli.shared import (
+    PATH,
+    echo_json,
+    echo_table,
+    json_option,
+    project_argument,
+    workers_option,
+)
+from covengine.planning.frequencies import assign_frequencies
+
+_FIGURES = {
+    "pessimistic_loss_percent": ("Lost on any channel, % of covered {weight}", ".2f"),
+    "optimistic_loss_percent": ("Lost on all channels, % of covered {weight}", ".2f"),
+    "cell_breaches": ("Too close within a cell", ",d"),
+    "site_breaches": ("Too close within a site", ",d"),
+    "adjacent_breaches": ("Too close in adjacent cells", ",d"),
+    "collisions": ("Collisions", ",d"),
+    "confusions": ("Confusions", ",d"),
+}
+
+
+@click.command("frequencies")
+@project_argument
+@click.option("--out", type=PATH, metavar="DIR", help="[default: frequencies, beside the project]")
+@click.option("--layer", metavar="NAME", help="The layer to plan, where there are several.")
+@click.option("--channels", metavar="LIST", help="GSM: like 1-18,40.  [default: those in use]")
+@click.option("--carriers", type=int, metavar="N", help="GSM: per cell.  [default: as it has]")
+@click.option("--blocking-percent", type=float, help="GSM: carriers from Erlang B instead.")
+@click.option("--cell-separation", type=int, metavar="N", help="Within a cell.  [default: 4]")
+@click.option("--site-separation", type=int, metavar="N", help="Within a site.  [default: 2]")
+@click.option("--adjacent-separation", type=int, metavar="N", help="Adjacent cells.  [default: 2]")
+@click.option("--codes", metavar="LIST", help="PCIs or scrambling codes to use.  [default: all]")
+@click.option("--keep", multiple=True, metavar="ID", help="A cell or site to leave; * is any text.")
+@click.option(
+    "--weight", type=click.Choice(["area", "people", "traffic"]), default="area", show_default=True
+)
+@click.option("--time-limit-s", type=float, help="For the search, without the full runs.")
+@click.option("--seed", type=int, default=0, show_default=True)
+@workers_option
+@json_option
+def command(project: Path, out: Path | None, as_json: bool, **options: Any) -> None:
+    """Assign GSM channels, PCIs or scrambling codes.
+
+    It also writes the interference matrices and the handover neighbour list.
+    """
+    plan = assign_frequencies(project, out, progress=True, **options)
+    summary = plan.summary
+    if as_json:
+        echo_json(summary)
+        return
+    sides = summary["before"], summary["after"]
+    rows = [
+        [title.format(**summary), *("-" if s[key] is None else format(s[key], f) for s in sides)]
+        for key, (title, f) in _FIGURES.items()
+        if key in summary["after"]
+    ]
+    echo_table([summary["layer"], "Before", "After"], rows)
+    click.echo(f"\nBefore is {summary['before_is']}.")
+    if summary["cut_by_time_limit"]:
+        click.echo("The time limit cut the search short, so another run may differ.")
+    if count := len(summary["unsatisfied_cells"]):
+        click.echo(f"Cells with a rule not met: {count:,}, in {plan.folder / 'unsatisfied.csv'}")
+    click.echo(f"The planned project is {plan.project}")
