@@ -1,0 +1,92 @@
+"""covengine tune"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from covengine.cli.shared import (
+    PATH,
+    echo_json,
+    echo_table,
+    json_option,
+    project_argument,
+    workers_option,
+)
+from covengine.planning.tuning import tune_antennas
+from covengine.planning.tuning.options import TILTS, WEIGHTS, Goal, Limits
+
+_NAMES = {"km2": "Land km²", "people": "People", "erlang": "Erlangs", "mbps": "Mbit/s"}
+
+
+def _option(name: str, text: str, **more: Any) -> Callable[[Any], Any]:
+    key = name.replace("-", "_")
+    default = getattr(Goal if hasattr(Goal, key) else Limits, key)
+    return click.option(f"--{name}", default=default, show_default=True, help=text, **more)
+
+
+@click.command("tune")
+@project_argument
+@click.option("--out", type=PATH, metavar="DIR", help="[default: tuned, beside the project file]")
+@click.option("--layer", metavar="NAME", help="The layer to tune, if there are several.")
+@_option("weight", "What to raise above the SINR threshold.", type=click.Choice(WEIGHTS))
+@_option("sinr-db", "The SINR threshold.")
+@_option("tilt", "Which tilt may change.", type=click.Choice(TILTS))
+@_option("tilt-range-deg", "Down is positive.", type=(float, float), metavar="LEAST MOST")
+@_option("tilt-step-deg", "Tilts change by whole steps.")
+@_option("azimuth-change-deg", "The most that an antenna may turn either way; 0 for not at all.")
+@_option("azimuth-step-deg", "Azimuths change by whole steps.")
+@_option("sector-separation-deg", "The least angle between a site's sectors.")
+@click.option(
+    "--keep",
+    multiple=True,
+    metavar="ID",
+    help="A cell or site to leave alone; * and ? are wildcards. May be repeated.",
+)
+@_option("time-limit-s", "Stop the search after this long.", type=float)
+@_option("seed", "Sets the order in which cells are visited.")
+@workers_option
+@json_option
+def command(project: Path, out: Path | None, as_json: bool, **options: Any) -> None:
+    """Adjust tilt and azimuth for better SINR.
+
+    Raises the area, people or traffic above an SINR threshold without losing coverage. Full runs
+    before and after give the figures.
+    """
+    plan = tune_antennas(project, out, progress=True, **options)
+    summary = plan.summary
+    if as_json:
+        echo_json(summary)
+        return
+    echo_table(
+        [summary["layer"], "Before", "After", "Change", "Before %", "After %"], _rows(summary)
+    )
+    if summary["time_limit_reached"]:
+        click.echo("\nThe time limit cut the search short.")
+    if summary["improved"]:
+        changed = f"{summary['cells_changed']:,} of {summary['cells']:,} cells changed"
+        click.echo(f"\n{changed}: {plan.folder / 'changes.csv'}")
+        click.echo(f"The tuned project is {plan.project}")
+    else:
+        click.echo("\nNo change was found that gains SINR and keeps the coverage.")
+        click.echo(f"{plan.project} has the antennas as they were.")
+
+
+def _rows(summary: dict[str, Any]) -> list[list[str]]:
+    titles = {"above_sinr": f"at {summary['sinr_db']:g} dB SINR or more", "covered": "covered"}
+    rows = []
+    for weight, unit in summary["units"].items():
+        was, now = summary["before"][weight], summary["after"][weight]
+        style = ",.0f" if unit == "people" else ",.2f"
+        for key, title in titles.items():
+            amounts = (
+                f"{was[key]:{style}}",
+                f"{now[key]:{style}}",
+                f"{now[key] - was[key]:+{style}}",
+            )
+            shares = (f"{figures[f'{key}_percent']:.1f}" for figures in (was, now))
+            rows.append([f"{_NAMES[unit]} {title}", *amounts, *shares])
+    return rows
