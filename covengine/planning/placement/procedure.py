@@ -1,0 +1,245 @@
+"""One placement: candidates, a choice among them, and full runs until the target is proved."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from covengine.errors import InputError, Notes
+from covengine.inputs.areas import read_areas
+from covengine.inputs.project_file import load_project
+from covengine.layers.surroundings import Receivers
+from covengine.outputs.tables import write_csv
+from covengine.planning.placement.candidates import Site, by_site, copied, joined
+from covengine.planning.placement.cover import SLACK, Cover
+from covengine.planning.placement.design import choose_design
+from covengine.planning.placement.footprints import Footprints
+from covengine.planning.placement.options import Options
+from covengine.planning.placement.picture import draw_map
+from covengine.planning.placement.positions import generate_positions
+from covengine.planning.placement.projects import as_it_stands, changed, grid_pins
+from covengine.planning.placement.report import Coverage, Row, count_rows, site_row
+from covengine.planning.placement.solver import Solution, Solver
+from covengine.planning.plan import Plan
+from covengine.planning.samples import sample_points, stride_for
+from covengine.planning.workbench import Workbench, workbench
+from covengine.result import Result
+from covengine.settings import Project
+
+MOST_POINTS = 150_000
+_GENERATED = 200
+_ROUNDS = 4
+_FILES = ("summary.json", "counts.csv", "candidates.csv", "placement.png")
+
+
+def place(
+    source: Any,
+    out: str | os.PathLike[str] | None,
+    options: Options,
+    workers: int | None,
+    progress: bool,
+) -> Plan:
+    project = load_project(source)
+    with workbench(as_it_stands(project), out, "placed", workers, progress) as bench:
+        _check_outputs(bench, options)
+        bench.store.folder.mkdir(parents=True, exist_ok=True)
+        has_areas = bool(read_areas(project, Notes()))
+        pins = grid_pins(project, bench.study.scene.grid, has_areas)
+        footprints = _footprints(bench, changed(project, pins), options)
+        return _Placing(bench, options, footprints, bench.run_before()).plan()
+
+
+def _check_outputs(bench: Workbench, options: Options) -> None:
+    if options.candidates is not None:
+        path = Path(options.candidates).expanduser().resolve()
+        if path in [bench.folder.resolve() / name for name in (*_FILES, "sites.csv")]:
+            raise InputError.at(path, "the plan would replace it", "Give another folder as --out")
+    bench.publication.check_free(_FILES)
+
+
+def _footprints(bench: Workbench, project: Project, options: Options) -> Footprints:
+    scene = bench.study.scene
+    study = replace(bench.study, project=project, receivers=Receivers.of(project, scene))
+    points = sample_points(study, stride_for(scene.grid.size, MOST_POINTS))
+    if options.weight not in points.weights:
+        remedy = "Set inputs.population, or population in [traffic]"
+        raise InputError.at("weight", "the project has no people", remedy)
+    weights = points.weights[options.weight]
+    if not weights.any():
+        raise InputError.at("weight", f"the region has no {options.weight} to cover", "Check it")
+    return Footprints(bench, study, points, choose_design(study, points, options), weights)
+
+
+@dataclass
+class _Placing:
+    bench: Workbench
+    options: Options
+    footprints: Footprints
+    before: Result
+    runs: int = 0
+
+    def plan(self) -> Plan:
+        options, need = self.options, self._shortfall(self.before)
+        self.footprints.discount_existing()
+        if options.count or need:
+            self._find_candidates(need)
+        cover = Cover.of(self.footprints.covered, self.footprints.wanting)
+        self._refuse_the_unreachable(cover, need)
+        self.bench.progress.say(f"Choosing among {len(self.footprints.sites):,} candidates.")
+        solver = Solver(cover, options.seed, options.time_limit_s)
+        solution = solver.best(options.count) if options.count else solver.fewest(need)
+        chosen, after = self._proved(cover, solution.chosen)
+        summary = self._summary(cover, solution, chosen, after)
+        self._write(summary, cover, chosen)
+        return Plan(self.bench.folder, self.before, after, summary)
+
+    def _coverage(self, result: Result) -> Coverage:
+        return Coverage.of(result, self.footprints.design.layer)
+
+    def _shortfall(self, result: Result) -> float:
+        """In km² or people. With no target there is none."""
+        coverage, weight = self._coverage(result), self.options.weight
+        wanted = coverage.total(weight) * (self.options.target_percent or 0) / 100
+        short = wanted - coverage.covered(weight)
+        return short if short > SLACK * wanted else 0.0
+
+    def _percent(self, gain: float) -> float:
+        """The coverage before, plus a gain at the sample points."""
+        coverage, weight = self._coverage(self.before), self.options.weight
+        return min(100 * (coverage.covered(weight) + gain) / coverage.total(weight), 100.0)
+
+    def _find_candidates(self, need: float) -> None:
+        """Further rounds go where the earlier candidates do not reach, if the target needs it."""
+        prints, options = self.footprints, self.options
+        if prints.design.listed is not None:
+            prints.add(prints.design.listed)
+            return
+        random = np.random.default_rng(options.seed)
+        count = options.generate or max(_GENERATED, 4 * (options.count or 0))
+        for _ in range(1 if options.generate else _ROUNDS):
+            taken = {(site[0].lat, site[0].lon) for site in prints.sites}
+            left = prints.beyond_all()
+            positions = generate_positions(prints.study, prints.points, left, count, random, taken)
+            if not positions:
+                break
+            template, numbered = prints.design.template, enumerate(positions, len(taken) + 1)
+            prints.add([copied(template, f"N{n:03d}", at, "generated") for n, at in numbered])
+            if (prints.wanting - prints.beyond_all()).sum() >= need:
+                break
+
+    def _refuse_the_unreachable(self, cover: Cover, need: float) -> None:
+        options, count = self.options, len(self.footprints.sites)
+        if options.count and not cover.reachable:
+            remedy = "Check the threshold and the candidates, if the layer has gaps"
+            raise InputError.at("count", "no candidate adds any coverage", remedy)
+        # Where the candidates cover every sample point, only a full run can say more.
+        full = cover.reachable and not self.footprints.beyond_all().any()
+        if cover.reachable < need * (1 - SLACK) and not full:
+            most = math.floor(100 * self._percent(cover.reachable)) / 100
+            raise InputError.at(
+                "target_percent",
+                f"{options.target_percent:g} % cannot be reached: all {count} candidates together "
+                f"bring the {options.weight} covered from {self._percent(0):.2f} % to about "
+                f"{most:.2f} %",
+                "Lower the target, or give more candidates, higher masts or more power",
+            )
+
+    def _proved(self, cover: Cover, chosen: list[int]) -> tuple[list[int], Result]:
+        """Add masts for as long as a full run falls short and a candidate can help."""
+        after = self._run(chosen)
+        while short := self._shortfall(after):
+            percent = self._coverage(after).percent(self.options.weight)
+            more = cover.extended(
+                chosen, cover.value(chosen) + max(short, 2 * SLACK * cover.reachable)
+            )
+            if more == chosen:
+                self.footprints.study.notes.warn(
+                    f"The target is not met: the full run gives {percent} %, and no other "
+                    "candidate covers a further sample point."
+                )
+                break
+            self.bench.progress.say(f"The full run gives {percent} %, so masts are added.")
+            chosen = sorted(more)
+            after = self._run(chosen)
+        return chosen, after
+
+    def _new_sites(self, chosen: list[int]) -> list[Site]:
+        return joined(self.bench.study.cells, [self.footprints.sites[i] for i in chosen])
+
+    def _run(self, chosen: list[int]) -> Result:
+        study, new = self.footprints.study, [c for site in self._new_sites(chosen) for c in site]
+        comment = f"Written by covengine place. New sites in {self.footprints.design.layer}: "
+        replace(self.bench, study=study).stage_project(
+            f"{comment}{len(chosen)}.",
+            cells=[*study.cells, *new],
+            columns={cell.server_id: {"placed": "new"} for cell in new},
+        )
+        self.runs += 1
+        return self.bench.run_changed()
+
+    def _summary(self, cover: Cover, solution: Solution, chosen: list[int], after: Result) -> Row:
+        options, prints, new = self.options, self.footprints, self._new_sites(chosen)
+        study, layer = prints.study, prints.design.layer
+        existing = len(by_site(cell for cell in study.cells if cell.layer == layer))
+        added = len(chosen) - len(solution.chosen)
+        if options.count and len(chosen) < options.count:
+            study.notes.warn(f"Only {len(chosen)} of the {options.count} masts add any coverage.")
+        return {
+            "format_version": 1,
+            "layer": layer,
+            "weight": options.weight,
+            "threshold_dbm": prints.design.threshold_dbm,
+            "target_percent": float(options.target_percent) if options.target_percent else None,
+            "target_met": None if options.count else not self._shortfall(after),
+            "count": int(options.count) if options.count else None,
+            "template": _described(prints.design.template),
+            "before": self._coverage(self.before).figures(existing),
+            "after": self._coverage(after).figures(existing + len(new)),
+            "new_sites": [site_row(study, site) for site in new],
+            "counts": count_rows(study, layer, new, self.before, after),
+            "search": {
+                "method": solution.method,
+                "candidates": len(prints.sites),
+                "sample_points": len(prints.points),
+                "sample_stride": prints.points.stride,
+                "point_groups": len(cover.weights),
+                "least_new_sites": None if options.count else int(solution.bound),
+                "most_percent": round(self._percent(solution.bound), 3) if options.count else None,
+                "sampled_percent": round(self._percent(cover.value(chosen)), 3),
+                "reachable_percent": round(self._percent(cover.reachable), 3),
+                "optimal": bool(solution.optimal and not added),
+                "added_after_full_run": added,
+                "full_runs": self.runs,
+                "cut_by_time_limit": solution.cut_short,
+                "seed": int(options.seed),
+            },
+            "project": str(self.bench.folder / "project.toml"),
+        }
+
+    def _write(self, summary: Row, cover: Cover, chosen: list[int]) -> None:
+        prints, staging, weight = self.footprints, self.bench.staging, self.options.weight
+        gains = 100 * (cover.matrix @ cover.weights) / self._coverage(self.before).total(weight)
+        rows = [
+            site_row(prints.study, site) | {"gain_percent": gains[i], "chosen": int(i in chosen)}
+            for i, site in enumerate(prints.sites)
+        ]
+        if rows:
+            write_csv(staging / "candidates.csv", rows)
+        write_csv(staging / "counts.csv", summary["counts"])
+        draw_map(staging / "placement.png", prints, weight, chosen)
+        text = json.dumps(summary, indent=2) + "\n"
+        (staging / "summary.json").write_text(text, encoding="utf-8")
+        self.bench.publish()
+
+
+def _described(template: Site) -> Row | None:
+    if not template:
+        return None
+    keys = ("site_id", "height_m", "frequency_mhz", "eirp_dbm")
+    return {key: getattr(template[0], key) for key in keys} | {"cells": len(template)}
