@@ -81,7 +81,7 @@ class Pairing:
         elif self.options.noise_floor_dbm is None:
             lowest = test.value.min()
             piled, above = (np.sum((test.value - lowest) // 2 == step) for step in (0, 1))
-            if piled >= max(5, 0.02 * test.value.size, 1.5 * above):
+            if piled >= max(10, 0.02 * test.value.size, 1.5 * above):
                 notes.warn(
                     f"{test.name}: {piled:,} readings pile up at the lowest, {lowest:g} dBm. If "
                     "that is the receiver's noise, give --noise-floor-dbm, or the fit is too kind."
