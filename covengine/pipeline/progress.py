@@ -10,13 +10,18 @@ Item = TypeVar("Item")
 
 
 class Progress:
-    """Says nothing but warnings."""
+    """Says nothing but warnings, and each of those once."""
+
+    def __init__(self) -> None:
+        self._warned: set[str] = set()
 
     def say(self, message: str) -> None:
         pass
 
     def warn(self, message: str) -> None:
-        print(f"warning: {message}", file=sys.stderr, flush=True)
+        if message not in self._warned:
+            self._warned.add(message)
+            print(f"warning: {message}", file=sys.stderr, flush=True)
 
     def track(self, items: Iterable[Item], total: int, task: str) -> Iterator[Item]:
         yield from items

@@ -120,6 +120,7 @@ def workbench(
         announcing_compiles(told),
     ):
         publication.check_free(["project.toml", "sites.csv"])
+        store.folder.mkdir(parents=True, exist_ok=True)
         _adopt(Store.within(default_out(project)), store)
         yield Workbench(study, folder, store, threads, told, publication)
 
