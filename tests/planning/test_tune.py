@@ -58,11 +58,13 @@ def test_running_sums_give_the_full_runs_sinr(tmp_path, monkeypatch, columns, fo
             moves = mounts[i].moves(field.antennas[i], angle, field.antennas)
             field.move(i, moves[random.integers(len(moves))])
         mapped = tuning._run(bench, layer, field.antennas).raster("sinr").ravel()
+    # Two back lobes of one mast can be exactly equal, and then either cell may serve.
+    untied = field.top_mw[0] > 1.0001 * field.top_mw[1]
+    assert untied.mean() > 0.9
     for i, paths in field.paths.items():
         _, sinr = field.rivals(i).outcome(field.powers_mw(i, [field.antennas[i]]))
-        assert np.minimum(10 * np.log10(sinr[0]), 50) == pytest.approx(
-            mapped[paths.points], abs=0.02
-        )
+        error_db = np.minimum(10 * np.log10(sinr[0]), 50) - mapped[paths.points]
+        assert np.abs(error_db[untied[paths.points]]).max() < 0.02
 
 
 def test_gain_is_the_rasters_and_limits_hold(tmp_path):

@@ -133,17 +133,24 @@ def _coupling(layer: Layer) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
 def _strongest(
     layer: Layer, mounts: Sequence[Mount], paths: Paths, points: int
 ) -> NDArray[np.int32]:
-    """For each point, the cells with the highest levels within their limits; −1 for none."""
+    """For each point, its server and the cells that could be strongest; −1 for none."""
     followed = np.full((points, min(FOLLOWED, len(mounts))), -1, np.int32)
     levels_dbm = np.full(followed.shape, -np.inf, np.float32)
     weakest, floor_dbm = np.zeros(points, np.intp), levels_dbm[:, 0].copy()
+    server, server_dbm = followed[:, 0].copy(), floor_dbm.copy()
     for index, own in paths():
         cell = layer.cells[index]
-        near = own.only(cell.eirp_dbm - own.loss_db > floor_dbm[own.points])
-        level_dbm = np.max([near.level_dbm(cell, a) for a in mounts[index].extremes()], axis=0)
+        lowest_dbm = np.minimum(floor_dbm[own.points], server_dbm[own.points])
+        near = own.only(cell.eirp_dbm - own.loss_db > lowest_dbm)
+        each_dbm = [near.level_dbm(cell, antenna) for antenna in mounts[index].extremes()]
+        serves = each_dbm[0] > server_dbm[near.points]
+        server[near.points[serves]], server_dbm[near.points[serves]] = index, each_dbm[0][serves]
+        level_dbm = np.max(each_dbm, axis=0)
         stronger = level_dbm > floor_dbm[near.points]
         at = near.points[stronger]
         followed[at, weakest[at]], levels_dbm[at, weakest[at]] = index, level_dbm[stronger]
         weakest[at] = levels_dbm.take(at, axis=0).argmin(axis=1)
         floor_dbm[at] = levels_dbm[at, weakest[at]]
+    missing = ~(followed == server[:, None]).any(axis=1)
+    followed[missing, weakest[missing]] = server[missing]
     return followed

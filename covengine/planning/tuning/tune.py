@@ -48,10 +48,10 @@ def tune(bench: Workbench, name: str | None, goal: Goal, limits: Limits) -> Plan
     for weight, total in zip(held, weights.sum(axis=1), strict=True):
         if not total > 0:
             raise InputError.at(f"weight {weight}", "the region has none", "Check the map's extent")
+    field, antennas = _field(bench, layer, mounts, points), [m.original for m in mounts]
     before = bench.run_before()
     was = measure(study, layer, before, names, goal.sinr_db)
 
-    field, antennas = _field(bench, layer, mounts, points), [m.original for m in mounts]
     attempts: list[dict[str, Any]] = []
     left_s, finished, improved = goal.time_limit_s or math.inf, True, False
     for room_db in _ROOMS_DB if points.stride > 1 else (_ROUNDING_DB, *_ROOMS_DB[1:]):
