@@ -10,12 +10,13 @@ import covengine
 from covengine.cli.place import command
 from covengine.errors import InputError
 from covengine.planning.placement import place_sites, procedure
+from covengine.planning.samples import sample_points
 from tests.helpers import cell, hills, position, square, write_project, write_sites
 
 TABLES = {
     "grid": square(3000),
     "propagation": {"model": "hata", "radius_km": 4},
-    "coverage": {"threshold_dbm": -65},
+    "coverage": {"threshold_dbm": -52},
     "reference_network": {"terrain": {"enabled": False}},
 }
 SPOTS = [(-2, 2), (0, 2), (2, 2), (2, 0), (2, -2), (0, -1.5), (1, 1)]
@@ -42,7 +43,7 @@ def spots(folder, **columns):
 def test_the_choice_matches_brute_force_on_the_maps(tmp_path):
     alone = [cell(f"C{i}", 1000 * e, 1000 * n, layer=f"C{i}") for i, (e, n) in enumerate(SPOTS)]
     run = covengine.run(project(tmp_path / "each", [*alone, cell("A", -2000, -2000, layer="A")]))
-    maps = {name: run.raster(layer=name) >= -65 for name in run.layers}
+    maps = {name: run.raster(layer=name) >= -52 for name in run.layers}
     kept = maps.pop("A")
     most = [
         max(100 * np.any([kept, *some], axis=0).mean() for some in combinations(maps.values(), k))
@@ -96,16 +97,18 @@ def test_rows_keep_what_they_state_and_take_the_rest_from_the_template(tmp_path)
 
 
 def test_masts_are_added_when_the_samples_promise_too_much(tmp_path, monkeypatch):
-    monkeypatch.setattr(procedure, "MOST_POINTS", 36)
-    path, options = project(tmp_path), {"generate": 20}
-    sampled = place_sites(path, count=2, **options).summary
-    promised = sampled["search"]["sampled_percent"] - 0.01
-    assert sampled["after"]["covered_percent"] < promised
-    plan = place_sites(path, target_percent=promised, **options)
+    def overrated(study, stride):
+        points = sample_points(study, stride)
+        points.weights["area"] *= 3
+        return points
+
+    monkeypatch.setattr(procedure, "sample_points", overrated)
+    plan = place_sites(project(tmp_path), target_percent=96, generate=20)
     assert plan.summary["search"]["added_after_full_run"] > 0
-    assert 100 * (plan.after.raster() >= -65).mean() >= promised
+    assert 100 * (plan.after.raster() >= -52).mean() >= 96
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("listed", [False, True])
 def test_a_network_from_nothing(tmp_path, listed):
     defaults = {"height_m": 35, "frequency_mhz": 900, "power_w": 400, "azimuth_deg": [0, 120, 240]}
@@ -113,7 +116,7 @@ def test_a_network_from_nothing(tmp_path, listed):
     source = {"candidates": spots(tmp_path)} if listed else {"generate": 15}
     plan = place_sites(path, target_percent=40, **source)
     assert plan.summary["before"]["covered_percent"] == 0
-    assert (covengine.run(plan.project, tmp_path / "own").raster() >= -65).mean() >= 0.4
+    assert (covengine.run(plan.project, tmp_path / "own").raster() >= -52).mean() >= 0.4
     assert {(s["height_m"], s["cells"]) for s in plan.summary["new_sites"]} == {(35, 3)}
     rural = plan.table("counts").iloc[0]
     assert rural.stations == plan.after.reference_network.stations[0]
