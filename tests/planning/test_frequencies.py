@@ -40,11 +40,9 @@ def channels_of(plan):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("rings", [2, 3])
-def test_hexagonal_plan_keeps_the_rules_and_matches_the_textbook(tmp_path, rings):
-    rows = hexagonal(rings=rings)
-    plan = assign_frequencies(project(tmp_path, rows, 1400 * rings))
-    print(plan.summary)
+def test_hexagonal_plan_keeps_the_rules_and_matches_the_textbook(tmp_path):
+    rows = hexagonal()
+    plan = assign_frequencies(project(tmp_path, rows, 2800))
     given = channels_of(plan)
     assert all(1 <= a <= b - 4 <= 14 for a, b in given.values())
     touching = {

@@ -43,7 +43,9 @@ class Options:
     def __post_init__(self) -> None:
         for name, (low, high) in _WHOLE.items():
             value = getattr(self, name)
-            if value is not None and not (isinstance(value, Integral) and low <= value <= high):
+            if value is not None and not (
+                isinstance(value, Integral) and low <= int(value) <= high
+            ):
                 span = f"from {low}" + (f" to {high}" if high < math.inf else "")
                 raise InputError.at(name, f"it is {value!r}", f"Give a whole number {span}")
         for name, high in (("blocking_percent", 100), ("time_limit_s", math.inf)):

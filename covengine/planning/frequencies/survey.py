@@ -16,6 +16,7 @@ from covengine.planning.samples import sample_paths, sample_points, stride_for
 from covengine.planning.workbench import Workbench
 
 RIVALS = 24
+_FAINTEST = 1e-3
 _MOST_PATHS = 4e7
 _MOST_POINTS = 4e5
 
@@ -34,7 +35,7 @@ class Survey:
     border: csr_array
     """For two cells, the sides that their covered squares share."""
 
-    def sums(self, values: NDArray[np.generic]) -> csr_array:
+    def sums(self, values: NDArray[np.bool_] | NDArray[np.float32]) -> csr_array:
         """By server and rival, the weighted sum of values that are shaped like `ratio`."""
         p, k = np.nonzero(values)
         where, count = (self.server[p], self.rivals[p, k]), self.served.size
@@ -50,13 +51,18 @@ class Survey:
     def ground(self, layer: Layer) -> Ground:
         """Weights are in mean cells."""
         power, cells = self.power(layer), np.arange(self.served.size + 1)
-        p, k = np.nonzero(power > 1e-3)
+        p, k = np.nonzero(power > _FAINTEST)
         order = np.argsort(self.rivals[p, k], kind="stable")
         p, k = p[order], k[order]
         return Ground(
-            *(np.searchsorted(self.server, cells), self.server, self.weight / self.served.mean()),
-            *(self.rivals, np.where(power > 1e-3, power, np.float32(0))),
-            *(np.searchsorted(self.rivals[p, k], cells), p.astype(np.int32), power[p, k]),
+            starts=np.searchsorted(self.server, cells),
+            server=self.server,
+            weight=self.weight / self.served.mean(),
+            rivals=self.rivals,
+            power=np.where(power > _FAINTEST, power, np.float32(0)),
+            reach_starts=np.searchsorted(self.rivals[p, k], cells),
+            reach_point=p.astype(np.int32),
+            reach_power=power[p, k],
             leak=leak(layer),
         )
 
