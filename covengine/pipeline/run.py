@@ -13,10 +13,12 @@ from covengine.outputs.publish import Publication
 from covengine.physics.jit.cache import compile_listeners
 from covengine.pipeline.cluster import Cluster
 from covengine.pipeline.estimate import estimate, warn_of_a_small_disk
+from covengine.pipeline.gis import gis_files, write_gis
 from covengine.pipeline.loads import balance_loads
 from covengine.pipeline.progress import Progress
 from covengine.pipeline.rasters import raster_files, write_rasters
 from covengine.pipeline.record import input_checksums, write_record
+from covengine.pipeline.report import report_files, write_report
 from covengine.pipeline.store import Store
 from covengine.pipeline.study import Study, open_study
 from covengine.pipeline.tables import write_tables
@@ -50,7 +52,9 @@ def run_project(
     study = open_study(project, Notes(progress.warn), store.ground)
     with ExitStack() as stack:
         publication = stack.enter_context(Publication(out))
-        publication.check_free([*_TABLES, *raster_files(study)])
+        publication.check_free(
+            [*_TABLES, *raster_files(study), *gis_files(study), *report_files(study)]
+        )
         stack.enter_context(announcing_compiles(progress))
         stack.enter_context(threads)
         cluster = (
@@ -79,6 +83,8 @@ def run_project(
         warn_of_weak_maps(study, windows, totals)
         write_tables(study, totals, loads, store, publication.staging)
         write_record(publication.staging / "run.json", study, inputs, windows)
+        write_gis(study, publication, threads)
+        write_report(study, publication, threads)
         publication.commit()
         if not borrowed:
             _tidy(study, store, windows, progress)

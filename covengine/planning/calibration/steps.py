@@ -38,7 +38,6 @@ def calibrate_on(bench: Workbench, path: Path, options: Options) -> Plan:
         changes.calibration_changes(study, outcomes) | changes.sigma_changes(study, sigmas),
     )
     _write_comparison(bench, outcomes)
-    bench.store.folder.mkdir(parents=True, exist_ok=True)
     runs = {"before": bench.run_before(), "after": bench.run_changed()}
     summary = {
         "format_version": 1,

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from covengine.errors import InputError
 from covengine.layers.layer import Layer
-from covengine.planning.frequencies.kernels import Floats, Ground, Ints, keep_strongest
+from covengine.physics.assignment import Floats, Ground, Ints, keep_strongest
 from covengine.planning.samples import sample_paths, sample_points, stride_for
 from covengine.planning.workbench import Workbench
 

@@ -48,7 +48,6 @@ def place(
     project = load_project(source)
     with workbench(as_it_stands(project), out, "placed", workers, progress) as bench:
         _check_outputs(bench, options)
-        bench.store.folder.mkdir(parents=True, exist_ok=True)
         has_areas = bool(read_areas(project, Notes()))
         pins = grid_pins(project, bench.study.scene.grid, has_areas)
         footprints = _footprints(bench, changed(project, pins), options)

@@ -1,0 +1,15 @@
+"""A run's QGIS project and the layers that only it needs."""
+
+from __future__ import annotations
+
+from covengine.outputs.publish import Publication
+from covengine.pipeline.study import Study
+from covengine.pipeline.workers import Threads
+
+
+def gis_files(study: Study) -> list[str]:
+    return []
+
+
+def write_gis(study: Study, publication: Publication, threads: Threads) -> None:
+    """The rasters, tables and run.json are in the staging folder already."""
