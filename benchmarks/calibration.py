@@ -1,6 +1,6 @@
 """Held-out error of `covengine calibrate` on two public drive tests.
 
-COVENGINE_TEST_DATA=... python benchmarks/calibration.py
+COVENGINE_TEST_DATA=... python -m benchmarks.calibration
 """
 
 from __future__ import annotations

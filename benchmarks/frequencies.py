@@ -1,6 +1,6 @@
 """A GSM plan for a project's positions, against a random plan that keeps each site's rules.
 
-    python benchmarks/frequencies.py PROJECT WORK_DIR
+    python -m benchmarks.frequencies PROJECT WORK_DIR
 
 The cells become GSM at 945 MHz, with two of 36 channels each. The random plan is the "before" of
 `covengine frequencies`, so both figures come from full runs.

@@ -7,13 +7,12 @@ from typing import Any
 
 import click
 
+from covengine.cli.planning import plan_options
 from covengine.cli.shared import (
     PATH,
     echo_json,
     echo_table,
-    json_option,
     project_argument,
-    workers_option,
 )
 from covengine.errors import InputError
 from covengine.planning.calibration import calibrate
@@ -27,8 +26,6 @@ _UNTUNED = {
 @click.command("calibrate")
 @project_argument
 @click.argument("measurements", type=PATH)
-@click.option("--out", type=PATH, metavar="DIR", help="[default: calibrated, beside the project]")
-@click.option("--layer", metavar="NAME", help="Use this layer's readings only.")
 @click.option(
     "--column",
     "pairs",
@@ -44,9 +41,7 @@ _UNTUNED = {
     metavar="route|block|cell",
     help="What to test on.  [default: route if there are three, else block]",
 )
-@click.option("--seed", default=0, show_default=True, help="Deals the held-out groups into folds.")
-@workers_option
-@json_option
+@plan_options("calibrated")
 def command(
     project: Path, measurements: Path, pairs: tuple[str, ...], as_json: bool, **options: Any
 ) -> None:

@@ -45,7 +45,9 @@ def command(
     copernicus_url: str,
     worldcover_url: str,
 ) -> None:
-    """Get Copernicus terrain and WorldCover land cover for a project.
+    """Get terrain and land cover for a project.
+
+    They are Copernicus DEM and ESA WorldCover.
 
     They go into a cache, where terrain = "copernicus" and clutter = "worldcover" find them. If the
     PROJECT names only one of the two, only that is fetched.

@@ -42,9 +42,7 @@ def _numbers(context: click.Context, option: click.Parameter, text: str | None) 
 @click.command("erlang")
 @click.argument("file", type=PATH, required=False)
 @click.option("--channels", metavar="N", callback=_numbers, help="Traffic channels.")
-@click.option(
-    "--traffic-erl", "--traffic", metavar="ERL", callback=_numbers, help="Offered traffic."
-)
+@click.option("--traffic-erl", metavar="ERL", callback=_numbers, help="Offered traffic.")
 @click.option("--blocking-percent", metavar="P", callback=_numbers, help="Calls lost: 2 is 2 %.")
 @table_out_option
 @json_option

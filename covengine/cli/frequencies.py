@@ -7,13 +7,11 @@ from typing import Any
 
 import click
 
+from covengine.cli.planning import keep_option, plan_options, time_limit_option, weight_option
 from covengine.cli.shared import (
-    PATH,
     echo_json,
     echo_table,
-    json_option,
     project_argument,
-    workers_option,
 )
 from covengine.planning.frequencies import assign_frequencies
 
@@ -30,8 +28,6 @@ _FIGURES = {
 
 @click.command("frequencies")
 @project_argument
-@click.option("--out", type=PATH, metavar="DIR", help="[default: frequencies, beside the project]")
-@click.option("--layer", metavar="NAME", help="The layer to plan, where there are several.")
 @click.option("--channels", metavar="LIST", help="GSM: like 1-18,40.  [default: those in use]")
 @click.option("--carriers", type=int, metavar="N", help="GSM: per cell.  [default: as it has]")
 @click.option("--blocking-percent", type=float, help="GSM: carriers from Erlang B instead.")
@@ -39,14 +35,10 @@ _FIGURES = {
 @click.option("--site-separation", type=int, metavar="N", help="Within a site.  [default: 2]")
 @click.option("--adjacent-separation", type=int, metavar="N", help="Adjacent cells.  [default: 2]")
 @click.option("--codes", metavar="LIST", help="PCIs or scrambling codes to use.  [default: all]")
-@click.option("--keep", multiple=True, metavar="ID", help="A cell or site to leave; * is any text.")
-@click.option(
-    "--weight", type=click.Choice(["area", "people", "traffic"]), default="area", show_default=True
-)
-@click.option("--time-limit-s", type=float, help="For the search, without the full runs.")
-@click.option("--seed", type=int, default=0, show_default=True)
-@workers_option
-@json_option
+@keep_option
+@weight_option("area", "people", "traffic")
+@time_limit_option()
+@plan_options("frequencies")
 def command(project: Path, out: Path | None, as_json: bool, **options: Any) -> None:
     """Assign GSM channels, PCIs or scrambling codes.
 

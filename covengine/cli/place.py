@@ -7,13 +7,12 @@ from typing import Any
 
 import click
 
+from covengine.cli.planning import plan_options, time_limit_option, weight_option
 from covengine.cli.shared import (
     PATH,
     echo_json,
     echo_table,
-    json_option,
     project_argument,
-    workers_option,
 )
 
 _FIGURES = {
@@ -38,19 +37,15 @@ _COUNTS = {
 @project_argument
 @click.option("--target-percent", type=float, help="Cover this much with the fewest new masts.")
 @click.option("--count", type=int, metavar="N", help="Or add the best N masts.")
-@click.option("--weight", default="area", metavar="area|people", help="[default: area]")
-@click.option("--layer", metavar="NAME", help="The layer to extend, if there are several.")
+@weight_option("area", "people")
 @click.option("--candidates", type=PATH, metavar="FILE", help="A table of possible sites.")
 @click.option("--generate", type=int, metavar="N", help="Or try N positions.  [default: 200 up]")
 @click.option("--template", metavar="ID", help="The site or cell that new masts copy.")
 @click.option("--height-m", type=float, help="Of the new masts.")
 @click.option("--eirp-dbm", type=float, help="Of the new masts.")
 @click.option("--frequency-mhz", type=float, help="Of the new masts, with no site table.")
-@click.option("--time-limit-s", type=float, default=60.0, show_default=True, help="For the search.")
-@click.option("--seed", type=int, default=0, show_default=True)
-@click.option("--out", type=PATH, metavar="DIR", help="[default: placed, beside the project file]")
-@workers_option
-@json_option
+@time_limit_option(60.0)
+@plan_options("placed")
 def command(project: Path, out: Path | None, as_json: bool, **options: Any) -> None:
     """Choose new sites: the fewest that reach a coverage target, or the best few.
 

@@ -8,16 +8,14 @@ from typing import Any
 
 import click
 
+from covengine.cli.planning import keep_option, plan_options, time_limit_option, weight_option
 from covengine.cli.shared import (
-    PATH,
     echo_json,
     echo_table,
-    json_option,
     project_argument,
-    workers_option,
 )
 from covengine.planning.tuning import tune_antennas
-from covengine.planning.tuning.options import TILTS, WEIGHTS, Goal, Limits
+from covengine.planning.tuning.options import TILTS, Goal, Limits
 
 _NAMES = {"km2": "Land km²", "people": "People", "erlang": "Erlangs", "mbps": "Mbit/s"}
 
@@ -30,9 +28,7 @@ def _option(name: str, text: str, **more: Any) -> Callable[[Any], Any]:
 
 @click.command("tune")
 @project_argument
-@click.option("--out", type=PATH, metavar="DIR", help="[default: tuned, beside the project file]")
-@click.option("--layer", metavar="NAME", help="The layer to tune, if there are several.")
-@_option("weight", "What to raise above the SINR threshold.", type=click.Choice(WEIGHTS))
+@weight_option("area", "people", "traffic")
 @_option("sinr-db", "The SINR threshold.")
 @_option("tilt", "Which tilt may change.", type=click.Choice(TILTS))
 @_option("tilt-range-deg", "Down is positive.", type=(float, float), metavar="LEAST MOST")
@@ -40,16 +36,9 @@ def _option(name: str, text: str, **more: Any) -> Callable[[Any], Any]:
 @_option("azimuth-change-deg", "The most that an antenna may turn either way; 0 for not at all.")
 @_option("azimuth-step-deg", "Azimuths change by whole steps.")
 @_option("sector-separation-deg", "The least angle between a site's sectors.")
-@click.option(
-    "--keep",
-    multiple=True,
-    metavar="ID",
-    help="A cell or site to leave alone; * and ? are wildcards. May be repeated.",
-)
-@_option("time-limit-s", "Stop the search after this long.", type=float)
-@_option("seed", "Sets the order in which cells are visited.")
-@workers_option
-@json_option
+@keep_option
+@time_limit_option()
+@plan_options("tuned")
 def command(project: Path, out: Path | None, as_json: bool, **options: Any) -> None:
     """Adjust tilt and azimuth for better SINR.
 

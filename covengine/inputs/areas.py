@@ -88,15 +88,6 @@ def read_areas(project: Project, notes: Notes) -> list[Area]:
     return read_features(project, notes).areas
 
 
-def region_of(areas: Sequence[Area]) -> Geometry | None:
-    """The union of the areas in EPSG:4326. Across 180°, it has parts at both ends of the range."""
-    if not areas:
-        return None
-    import shapely
-
-    return shapely.union_all([area.geometry for area in areas])
-
-
 def listing(names: Sequence[str], most: int = 5) -> str:
     """The first few names, for a message."""
     more = f" and {len(names) - most} more" if len(names) > most else ""

@@ -54,7 +54,7 @@ class _CacheCap:
                 set_gdal_config("GDAL_CACHEMAX", self._before)
 
 
-_cache_cap = _CacheCap()
+small_gdal_cache = _CacheCap()
 
 
 class RasterWriter:
@@ -104,7 +104,7 @@ class RasterWriter:
     @contextmanager
     def _writing(self) -> Iterator[None]:
         try:
-            with _cache_cap:
+            with small_gdal_cache:
                 yield
         except (RasterioError, CPLE_BaseError, SystemError) as error:
             raise _write_failed(self.path) from error

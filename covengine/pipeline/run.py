@@ -10,6 +10,7 @@ from pathlib import Path
 
 from covengine.errors import Notes
 from covengine.outputs.publish import Publication
+from covengine.outputs.rasters import small_gdal_cache
 from covengine.physics.jit.cache import compile_listeners
 from covengine.pipeline.cluster import Cluster
 from covengine.pipeline.estimate import estimate, warn_of_a_small_disk
@@ -49,8 +50,9 @@ def run_project(
 ) -> None:
     """`borrowed` is another folder's store, to use in place of this one's and leave untrimmed."""
     store, threads = borrowed or Store.within(out), Threads(workers)
-    study = open_study(project, Notes(progress.warn), store.ground)
     with ExitStack() as stack:
+        stack.enter_context(small_gdal_cache)
+        study = open_study(project, Notes(progress.warn), store.ground)
         publication = stack.enter_context(Publication(out))
         publication.check_free(
             [*_TABLES, *raster_files(study), *gis_files(study), *report_files(study)]

@@ -92,11 +92,6 @@ def by_server(best_server: np.ndarray, amounts: dict[str, np.ndarray]) -> dict[s
     return {k: Tally(servers, np.bincount(bins, v)[servers, None]) for k, v in amounts.items()}
 
 
-def tally_ground(weights: TileWeights, morphology: np.ndarray, valid: np.ndarray) -> Tally:
-    """Km² by zone and morphology. `valid` is false where there is no terrain."""
-    return by_zone(weights, columns_of(morphology, valid), None)
-
-
 def tally_layer(
     weights: TileWeights,
     morphology: np.ndarray,

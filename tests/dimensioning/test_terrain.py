@@ -14,7 +14,7 @@ from covengine.dimensioning.reference import plan_reference, reference_rows
 from covengine.dimensioning.siting import Spot, draw_spots, move_uphill
 from covengine.dimensioning.terrain import measure_radii
 from covengine.errors import InputError, Notes
-from covengine.inputs.areas import read_areas, region_of
+from covengine.inputs.areas import read_areas, read_features
 from covengine.pathloss.engine import PathLoss
 from covengine.physics.clutter import Morphology
 from covengine.scene.scene import open_scene
@@ -50,7 +50,7 @@ def opened(folder, toml, notes):
     project = Project(settings, folder)
     areas = read_areas(project, notes)
     plan = plan_reference(project, areas, notes)
-    scene = open_scene(project, [], region_of(areas), notes, None)
+    scene = open_scene(project, [], read_features(project, notes).region(False), notes, None)
     return plan, PathLoss(scene, project), Zones(areas, scene.grid, notes)
 
 

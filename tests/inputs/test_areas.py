@@ -11,7 +11,7 @@ import shapely
 from shapely import LineString, MultiPolygon, Point, Polygon, box
 
 from covengine.errors import InputError, Notes
-from covengine.inputs.areas import read_areas, region_of
+from covengine.inputs.areas import read_areas
 from covengine.settings import Project, Settings
 
 
@@ -63,7 +63,6 @@ def test_names(tmp_path):
     assert read(path, areas_name="n")[0][0].name == "5"
     with pytest.raises(InputError, match="Did you mean 'label'"):
         read(path, areas_name="lable")
-    assert region_of(areas).equals(box(0, 0, 5, 1))
 
 
 def test_layers(tmp_path):

@@ -14,7 +14,7 @@ from covengine.scene.grid import Grid
 from covengine.statistics.fractions import covered_fractions
 from covengine.statistics.outlines import edges_of
 from covengine.statistics.tables import build_tables
-from covengine.statistics.tally import LayerTally, Tally, tally_ground, tally_layer
+from covengine.statistics.tally import LayerTally, Tally, by_zone, columns_of, tally_layer
 from covengine.statistics.zones import Zones
 
 # Equal-area, so each pixel is one hectare.
@@ -32,7 +32,7 @@ def tallies(zones, side, morphology, valid, *layer):
     ground, sums = Tally(), LayerTally()
     for tile in zones.grid.tiles(side):
         weights, part = zones.weights(tile), zones.grid.slices(tile)
-        ground += tally_ground(weights, morphology[part], valid[part])
+        ground += by_zone(weights, columns_of(morphology[part], valid[part]), None)
         if layer:
             sums += tally_layer(weights, *(x[part] for x in (morphology, valid, *layer)))
     return ground, sums
