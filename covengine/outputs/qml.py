@@ -11,6 +11,17 @@ from covengine.layers.catalog import RasterKind
 from covengine.outputs import palette
 
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+# Level ground is nearly white and no shadow is black, so colours laid over it stay readable.
+_RELIEF = (
+    '<rasterrenderer type="singlebandgray" grayBand="1" gradient="BlackToWhite" opacity="1"'
+    ' alphaBand="-1"><contrastEnhancement><minValue>-140</minValue><maxValue>205</maxValue>'
+    "<algorithm>StretchToMinimumMaximum</algorithm></contrastEnhancement></rasterrenderer>\n"
+)
+
+
+def xml_text(text: str) -> str:
+    """Any text, made safe for an element or a quoted attribute."""
+    return html.escape(_NOT_XML.sub(" ", text))
 
 
 def write_qml(path: Path, kind: RasterKind, labels: Mapping[int, str] | None = None) -> None:
@@ -27,7 +38,9 @@ def style_xml(kind: RasterKind, labels: Mapping[int, str] | None = None) -> str:
 
     `labels` gives the cell_id of each server_id, for a "servers" legend.
     """
-    if kind.legend == "steps":
+    if kind.name == "hillshade":
+        renderer = _RELIEF
+    elif kind.legend == "steps":
         renderer = _stepped(kind)
     elif kind.legend == "classes":
         renderer = _paletted(
@@ -64,5 +77,4 @@ def _paletted(entries: Iterable[tuple[int, str, str]]) -> str:
 
 
 def _entry(tag: str, value: float, colour: str, label: str) -> str:
-    text = html.escape(_NOT_XML.sub(" ", label))
-    return f'<{tag} value="{value}" color="{colour}" alpha="255" label="{text}"/>\n'
+    return f'<{tag} value="{value}" color="{colour}" alpha="255" label="{xml_text(label)}"/>\n'

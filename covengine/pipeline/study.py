@@ -11,7 +11,7 @@ from pathlib import Path
 from covengine.dimensioning.reference import ReferencePlan, plan_reference
 from covengine.dimensioning.terrain import reference_models
 from covengine.errors import InputError, Notes
-from covengine.inputs.areas import listing, read_features
+from covengine.inputs.areas import Area, listing, read_features
 from covengine.inputs.sites import read_cells, site_files
 from covengine.layers.layer import Layer, build_layers
 from covengine.layers.review import review_layers
@@ -45,6 +45,7 @@ class Study:
     """Each mast that reaches the map, with its part of the map."""
     receivers: Receivers
     census: Census
+    areas: list[Area]
     shares: dict[str, float]
     """Of the demand, for each layer that carries some."""
     reference: ReferencePlan
@@ -86,6 +87,7 @@ def open_study(project: Project, notes: Notes, ground_folder: Path | None = None
         *(project, notes, cells, masts, layers, scene, path_loss, windows),
         receivers=Receivers.of(project, scene),
         census=Census(zones, cells, spread, features.lines, notes),
+        areas=features.areas,
         shares=shares,
         reference=reference,
         region_digest=key_of([content_hash(file) for file in features.files if file.is_file()]),
