@@ -46,3 +46,13 @@ def link(project: ProjectSource, cell_id: str, lat: float, lon: float) -> dict[s
     from covengine.pipeline.study import open_study
 
     return trace_link(open_study(load_project(project), Notes()), cell_id, lat, lon).report
+
+
+def write_demo(folder: str | os.PathLike[str] = "demo") -> Path:
+    """Write the demo's inputs to `folder`, and return its project file for `run`.
+
+    A file there that you made or changed is never overwritten.
+    """
+    from covengine import demo
+
+    return demo.write_demo(Path(folder).expanduser())
