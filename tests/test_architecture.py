@@ -14,7 +14,8 @@ PACKAGE = Path(covengine.__file__).parent
 FLOW = [
     *("version", "program", "errors", "physics", "network", "settings"),
     *("inputs", "scene", "pathloss", "layers", "statistics", "dimensioning", "outputs"),
-    *("demo", "download", "pipeline", "result", "planning", "api", "__init__", "cli", "__main__"),
+    *("demo", "download", "pipeline", "result", "handover", "planning"),
+    *("api", "__init__", "cli", "__main__"),
 ]
 """A part may import only those before it."""
 TABLES_AND_PLOTS = {"pandas", "geopandas", "matplotlib"}

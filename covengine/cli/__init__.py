@@ -17,6 +17,7 @@ from covengine.version import __version__
 
 _COMMANDS = (
     *("demo", "download", "run", "check", "link", "store"),
+    *("export", "compare"),
     *("calibrate", "frequencies", "place", "tune"),
     *("budget", "erlang", "dimension", "spectrum"),
 )
