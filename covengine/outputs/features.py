@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -36,7 +36,7 @@ def layers_outermost_first(cells: Sequence[Cell]) -> list[str]:
 def wedge_radii_m(cells: Sequence[Cell], map_width_m: float) -> np.ndarray:
     """A third of the way to the next site for the outermost layer, and less for the others."""
     places, place = np.unique([complex(c.lat, c.lon) for c in cells], return_inverse=True)
-    radius_m = np.minimum(_spacing_m(places.real, places.imag) / 3, map_width_m / 40)
+    radius_m = np.minimum(_spacing_m(places.real, places.imag) / 3, map_width_m / 55)
     usual_m = np.sort(radius_m)[radius_m.size // 2]
     radius_m = radius_m.clip(max(usual_m / 3, 5), max(usual_m * 3, 5))
     layers = layers_outermost_first(cells)
@@ -55,7 +55,7 @@ def write_cells(path: Path, cells: Sequence[Cell], radii_m: np.ndarray, table: P
         properties = {**names, "server_id": cell.server_id, **rows[cell.server_id]}
         return _feature(properties, f'{{"type":"Polygon","coordinates":[[{rings[index]}]]}}')
 
-    order = np.lexsort(([cell.server_id for cell in cells], -radii_m))
+    order = np.lexsort((np.array([cell.server_id for cell in cells]), -radii_m))
     _write(path, map(feature, order.tolist()))
 
 
@@ -125,7 +125,7 @@ def _figures(row: dict[str, str], columns: Iterable[str]) -> dict[str, float | N
     return {c: None if row[c] in blank else float(row[c]) for c in columns if c in row}
 
 
-def _feature(properties: dict[str, object], geometry: str) -> str:
+def _feature(properties: Mapping[str, object], geometry: str) -> str:
     return f'{{"type":"Feature","properties":{_encode(properties)},"geometry":{geometry}}}'
 
 

@@ -25,7 +25,7 @@ def cells_style(layers: Sequence[str], label_scale: float) -> str:
     return (
         '<renderer-v2 type="categorizedSymbol" attr="layer">'
         f"<categories>{categories}</categories><symbols>{symbols}</symbols></renderer-v2>\n"
-        + _labels("cell_id", size_pt=7, weight=50, placement=8, rendering=limit)
+        + _labels("cell_id", size_pt=7, weight=50, placement=1, rendering=limit)
     )
 
 
@@ -60,7 +60,7 @@ def _fill(colour: str | None, outline: str, width_mm: float) -> str:
 
 
 def _labels(field: str, size_pt: int, weight: int, placement: int, rendering: str = "") -> str:
-    """QGIS's placement 4 is level inside a polygon, and 8 is outside it."""
+    """QGIS's placement 4 is level inside a polygon, and 1 is over its centre."""
     return (
         '<labeling type="simple"><settings>'
         f'<text-style fieldName="{field}" isExpression="0" allowHtml="0" fontSize="{size_pt}"'

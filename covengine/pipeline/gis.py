@@ -54,8 +54,8 @@ def write_gis(study: Study, publication: Publication, threads: Threads) -> None:
         features.write_areas(folder / _AREAS, study.areas, folder / "areas.csv")
         members.append(MapLayer("Areas", _AREAS, areas_style(), "Statistics of the land"))
     if study.layers:
-        largest_first = sorted(study.layers, key=lambda layer: -len(layer.cells))
-        members.append(Choice("Coverage", [_rasters(layer) for layer in largest_first]))
+        lowest_first = sorted(study.layers, key=lambda lay: min(c.frequency_mhz for c in lay.cells))
+        members.append(Choice("Coverage", [_rasters(layer) for layer in lowest_first]))
     members.append(MapLayer("Hillshade", _RELIEF, style_xml(HILLSHADE), expanded=False))
     write_qgs(folder / _PROJECT, study.scene.grid, members)
 
