@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
 
 from covengine.layers.catalog import RasterKind
@@ -14,19 +13,8 @@ from covengine.outputs import palette
 
 def colour_in(values: np.ndarray, kind: RasterKind) -> tuple[np.ndarray, list[tuple[str, str]]]:
     """RGBA from 0 to 1, clear where there is no value, and the legend's (colour, label) pairs."""
-    if kind.legend == "steps":
-        legend = [(step.colour, step.label) for step in palette.steps(kind)]
-        colours, index = [c for c, _ in legend], np.searchsorted(kind.breaks, values)
-        missing = np.isnan(values) | (values == kind.nodata)
-    else:
-        found, index = np.unique(values, return_inverse=True)
-        named = {value: palette.class_colour(i) for i, (value, _) in enumerate(kind.classes)}
-        colours = [named.get(value) or palette.server_colour(value) for value in found.tolist()]
-        legend = [(named[value], name) for value, name in kind.classes]
-        missing = values == kind.nodata
-    image = to_rgba_array(colours)[index.reshape(values.shape)]
-    image[missing] = 0
-    return image, legend
+    rows, table = palette.paint(values, kind)
+    return (table / 255)[rows], palette.legend(kind)
 
 
 def plot_map(

@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from math import inf
 
+import numpy as np
+
 from covengine.layers.catalog import RasterKind
 
 _VIRIDIS = "#440154 #472d7b #3b528b #2c728e #21918c #28ae80 #5ec962 #addc30 #fde725"
@@ -63,6 +65,33 @@ def server_colour(server_id: int) -> str:
     hue = server_id * _GOLDEN_SECTION % 1
     lightness = (0.28, 0.56, 0.84)[server_id % 3]
     return _hex(*(255 * part for part in colorsys.hls_to_rgb(hue, lightness, 0.55)))
+
+
+def paint(values: np.ndarray, kind: RasterKind) -> tuple[np.ndarray, np.ndarray]:
+    """Each pixel's row in a table of RGBA bytes, and the table. Row 0 is clear: no value."""
+    if kind.legend == "steps":
+        colours = [step.colour for step in steps(kind)]
+        index = np.zeros(values.shape, np.min_scalar_type(len(colours)))
+        for edge in np.array(kind.breaks, float):  # Several times faster than a search.
+            index += values > edge
+    else:
+        flat = values.ravel()  # Neighbours are mostly equal, so only runs are sorted.
+        starts = np.flatnonzero(np.append(True, flat[1:] != flat[:-1]))
+        found, index = np.unique(flat[starts], return_inverse=True)
+        index = np.repeat(index, np.diff(starts, append=flat.size))
+        named = {value: class_colour(i) for i, (value, _) in enumerate(kind.classes)}
+        colours = [named.get(value) or server_colour(value) for value in found.tolist()]
+    table = bytes(4) + bytes.fromhex("".join(f"{colour[1:]}ff" for colour in colours))
+    missing = np.isnan(values) | (values == kind.nodata)
+    rows = np.where(missing, 0, index.reshape(values.shape) + 1)
+    return rows, np.frombuffer(table, np.uint8).reshape(-1, 4)
+
+
+def legend(kind: RasterKind) -> list[tuple[str, str]]:
+    """(colour, label) pairs, lowest values first. Servers have none."""
+    if kind.legend == "steps":
+        return [(step.colour, step.label) for step in steps(kind)]
+    return [(class_colour(i), name) for i, (_, name) in enumerate(kind.classes)]
 
 
 def _hex(*parts: float) -> str:

@@ -1,0 +1,131 @@
+"""report.html, read back as a browser would."""
+
+import base64
+import io
+import json
+import re
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import covengine
+from covengine.layers.catalog import RasterKind
+from covengine.outputs.report import charts, figures, maps, markup, page, view
+from covengine.scene.grid import Grid
+from tests import helpers as h
+
+KIND = RasterKind("level", "", "dBm", breaks=(-100, -90))
+MODEL = {"model": "free-space", "radius_km": 5}
+
+
+class Page(HTMLParser):
+    def __init__(self, project):
+        super().__init__()
+        self.result = covengine.run(project, project.parent / "out")
+        self.tags, self.text = [], ""
+        self.feed((project.parent / "out" / "report.html").read_text(encoding="utf-8"))
+
+    def handle_starttag(self, name, attributes):
+        self.tags.append((name, dict(attributes)))
+
+    def handle_data(self, text):
+        self.text += text.replace("\xa0", " ") + "|"
+
+
+def picture(address):
+    file = io.BytesIO(base64.b64decode(address.partition(",")[2]))
+    return np.array(Image.open(file).convert("RGBA"))
+
+
+def strips(folder, names):
+    """Areas side by side that fill the western half of a 4 km map."""
+    edges, features = np.linspace(-2000, 0, len(names) + 1), []
+    for name, west, east in zip(names, edges, edges[1:], strict=False):
+        corners = [(west, -2000), (east, -2000), (east, 2000), (west, 2000), (west, -2000)]
+        ring = [[p["lon"], p["lat"]] for p in (h.position(*corner) for corner in corners)]
+        geometry = {"type": "Polygon", "coordinates": [ring]}
+        features.append({"type": "Feature", "properties": {"name": name}, "geometry": geometry})
+    collection = {"type": "FeatureCollection", "features": features}
+    (folder / "areas.geojson").write_text(json.dumps(collection))
+    return {"areas": "areas.geojson"}
+
+
+def project(folder, cells=None, **tables):
+    return h.write_project(folder, cells, grid=h.square(2000), propagation=MODEL, **tables)
+
+
+def test_names_stay_text_and_nothing_is_linked(tmp_path):
+    name = "<b>North</b> & 'Юг'"
+    report = Page(project(tmp_path, inputs=strips(tmp_path, [name, "B"])))
+    assert f"|{name}|" in report.text
+    assert "script" not in {tag for tag, _ in report.tags}
+    links = [a[key] for _, a in report.tags for key in ("href", "src") if key in a]
+    assert links and all(link.startswith(("#", "data:image/png")) for link in links)
+    assert "8.0 km² of mapped land in 2 areas" in report.text
+    assert "From all 800 land pixels" in report.text
+
+
+def test_the_map_shows_the_raster_with_its_site_and_scale(tmp_path):
+    report = Page(project(tmp_path, [h.cell(east_m=1000, north_m=1000)]))
+    shown = picture(next(a["href"] for _, a in report.tags if a.get("class") == "values"))
+    level = report.result.raster("signal_level")
+    assert ((shown == (0xFD, 0xE7, 0x25, 255)).all(axis=-1) == (level > -50)).all()
+    paths = [a["d"] for tag, a in report.tags if tag == "path"]
+    assert "M750 250h0" in paths
+    bar = next(float(found[1]) for d in paths if (found := re.search(r"v14h([\d.]+)", d)))
+    metres, unit = re.search(r"\|(\d+) (k?m)\|", report.text).groups()
+    assert bar / 1000 * 4000 == pytest.approx(int(metres) * {"m": 1, "km": 1000}[unit], rel=0.002)
+
+
+def test_water_is_not_in_the_distribution(tmp_path):
+    clutter = np.full((160, 160), 71, np.uint8)
+    clutter[:70] = 11
+    report = Page(project(tmp_path, clutter=clutter, inputs={"clutter_scheme": "nlcd"}))
+    assert "From all 1,200 land pixels" in report.text
+
+
+def test_what_is_left_out_of_a_large_run_is_said(tmp_path, monkeypatch):
+    monkeypatch.setattr(view, "LONGEST_SIDE", 10)
+    monkeypatch.setattr(figures, "MOST_AREAS", 2)
+    monkeypatch.setattr(page, "MOST_MAPPED_LAYERS", 1)
+    cells = [h.cell("A", layer="a"), h.cell("B", layer="b")]
+    report = Page(project(tmp_path, cells, inputs=strips(tmp_path, "PQR")))
+    for words in ("an even sample of 50 land", "2 of 3; areas.csv", "first 1 layers have maps"):
+        assert words in report.text
+
+
+def test_no_sites(tmp_path):
+    path = project(tmp_path, inputs=strips(tmp_path, "A"))
+    text = path.read_text().replace('"sites" = "cells.csv", ', "")
+    path.write_text(re.sub(r"propagation = .*\n", "", text))
+    report = Page(path)
+    assert "No sites were given" in report.text
+    assert "|By formula|1|" in report.text
+
+
+def test_shares_are_by_area_and_count_ground_without_a_value():
+    values, weights = np.array([np.nan, -105, -95, -85, -85]), np.array([1, 2, 3, 4, 0.0])
+    assert charts.shares_percent(values, weights, KIND) == pytest.approx([10, 20, 30, 40])
+    assert "has −95 dBm or more" in charts.distribution("", values, weights, KIND)
+
+
+def test_the_scale_is_that_of_the_ground():
+    """Web Mercator doubles lengths at 60° N."""
+    grid = Grid("EPSG:3857", 100.0, 0.0, 8_399_738.0, -5, 0, 10, 10)
+    assert view.View(grid).width_m() == pytest.approx(500, rel=0.005)
+
+
+@pytest.mark.parametrize("colours", [3, 256, 257])
+def test_pictures_keep_every_colour(colours):
+    random = np.random.default_rng(colours)
+    table = random.integers(0, 256, (colours, 4), np.uint8)
+    rows = random.integers(0, colours, (30, 40))
+    assert (picture(maps.png_address(rows, table)) == table[rows]).all()
+
+
+def test_rounding_and_sums_do_not_overstate():
+    assert markup.percent(99.97).startswith(">99.9")
+    rows = [{"area_km2": "1", "stations": "4"}, {"area_km2": "2", "stations": ""}]
+    assert figures.total(rows, "stations") is None
