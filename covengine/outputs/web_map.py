@@ -117,7 +117,7 @@ def _sites(cells: pd.DataFrame, middle_lon: float) -> list[tuple[float, float, s
 
 def _legend(title: str, entries: list[tuple[str, str]]) -> str:
     rows = [
-        f'<span style="background: {colour}; padding: 0 8px"></span> {_as_text(label)}'
+        f'<span style="background: {colour}; padding: 0 8px"></span>&ensp;{_as_text(label)}'
         for colour, label in reversed(entries)
     ]
     return "<br>".join([f"<b>{_as_text(title)}</b>", *rows])
