@@ -91,7 +91,7 @@ class StoredRaster:
         if self.kind.legend == "servers":
             return values.astype(np.int32)
         if self.kind.legend == "steps":
-            codes = np.searchsorted(self.kind.breaks, values) + 1
+            codes = np.searchsorted(self.kind.breaks, values).astype(np.int32) + 1
         else:
             codes = values.astype(np.int32) + 1
         return np.where(np.isnan(values) | (values == self.kind.nodata), 0, codes).astype(np.int32)
