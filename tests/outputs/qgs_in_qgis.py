@@ -51,7 +51,7 @@ if __name__ == "__main__":
     assert project.read(sys.argv[1])
     found = draw_map(project, f"{sys.argv[2]}/map.png")
     draw_legend(project, f"{sys.argv[2]}/legend.png")
-    found["layers"] = {layer.name(): describe(layer) for layer in project.mapLayers().values()}
+    found["layers"] = [describe(layer) for layer in project.mapLayers().values()]
     found["has_crs"] = project.crs().isValid()
     print(json.dumps(found, default=repr), flush=True)
     project.clear()
