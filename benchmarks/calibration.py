@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from drive_tests import (
+
+from benchmarks.drive_tests import (
     RECIFE_MISAIMED,
     SCAR_HILL_NEAREST_KM,
     data_folder,
     recife,
     scar_hill,
 )
-
 from covengine.planning.calibration import calibrate
 
 MODELS = {"default": {}, "hata": {"model": "hata"}}

@@ -24,7 +24,7 @@ _WORDS = {"eirp": "EIRP", "snr": "SNR", "ec n0": "Ec/N0"}
 @table_out_option
 @json_option
 def command(source: str, overrides: Sequence[str], out: Path | None, as_json: bool) -> None:
-    """Show a link budget line by line, and the radius that it reaches.
+    """Show a link budget, and the radius that it reaches.
 
     \b
     Presets: gsm, umts-speech, umts-64, umts-128, umts-384, umts-pilot,
@@ -39,7 +39,7 @@ def command(source: str, overrides: Sequence[str], out: Path | None, as_json: bo
 
 
 def warn(message: str) -> None:
-    click.echo(f"Warning: {message}", err=True)
+    click.echo(f"warning: {message}", err=True)
 
 
 def title(column: str) -> str:

@@ -47,7 +47,9 @@ _COUNTS = {
 @time_limit_option(60.0)
 @plan_options("placed")
 def command(project: Path, out: Path | None, as_json: bool, **options: Any) -> None:
-    """Choose new sites: the fewest that reach a coverage target, or the best few.
+    """Choose new sites for a coverage target.
+
+    It picks the fewest that reach the target, or the best few.
 
     Existing sites are kept. A PROJECT with no site table gets a whole network.
     """
