@@ -17,6 +17,5 @@ def report_files(study: Study) -> list[str]:
 def write_report(study: Study, publication: Publication, threads: Threads) -> None:
     """The rasters, tables and run.json are in the staging folder already."""
     report = Report(publication.staging, study.scene, study.layers, study.census.zones.outlines)
-    sections = list(threads.map(report.layer_section, study.layers))
-    page = report.page(study.project.folder.resolve().name, sections)
+    page = report.page(study.project.folder.resolve().name, threads.map)
     (publication.staging / _FILE).write_text(page, encoding="utf-8", errors="replace")

@@ -128,7 +128,7 @@ def png_address(rows: np.ndarray, table: np.ndarray) -> str:
     else:
         image = Image.fromarray(table[rows])
     file = io.BytesIO()
-    image.save(file, "PNG", compress_level=3)
+    image.save(file, "PNG", compress_level=1 if image.mode == "RGBA" else 3)
     return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,15 @@ from covengine.outputs.report.markup import Html, counted, exact, join, note, nu
 from covengine.outputs.report.view import View
 from covengine.scene.scene import Scene
 
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+"""Like `map`; it may use threads."""
+
 MOST_MAPPED_LAYERS = 8
+_CHARTED = ("signal_level", "sinr", "c_to_i")
+_ESTIMATES = (
+    "The two estimates size a new network by its own link budget, not by the maps' threshold. "
+    "They are not stations to be added to the existing ones."
+)
 _TITLES = {
     "signal_level": ("Signal level", "Power received from the strongest cell."),
     "sinr": ("SINR", "Signal over interference and noise. Higher is faster."),
@@ -42,7 +51,7 @@ class Report:
         self._maps = Maps(self._view, hillshade, outlines)
         self._land = self._view.land_weights(scene, outlines) if layers else np.zeros(0)
 
-    def page(self, name: str, layer_sections: Sequence[Html]) -> str:
+    def page(self, name: str, each: Mapper = map) -> str:
         record, title = self._record, f"Coverage report: {name}"
         style = files(__package__).joinpath("style.css").read_text(encoding="utf-8")
         head = tag(
@@ -58,15 +67,14 @@ class Report:
             tag("h1", title),
             note(f"Predicted by covengine {record['covengine_version']}, {made}"),
             *self._summary(),
-            *layer_sections,
+            *(self._layer_section(layer, each) for layer in self._layers),
             tag("h2", "Station counts", id="stations"),
-            tag("p", "The two estimates size a new network. They are not stations to be added."),
             self._figures.stations(),
             assumptions(record),
         )
         return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
 
-    def layer_section(self, layer: Layer) -> Html:
+    def _layer_section(self, layer: Layer, each: Mapper) -> Html:
         sites = counted(len({cell.site_id for cell in layer.cells}), "site")
         about = f"{counted(len(layer.cells), 'cell')} on {sites}."
         about += f" Covered means {exact(layer.threshold_dbm)} dBm or more."
@@ -76,21 +84,23 @@ class Report:
             "section",
             tag("h2", f"Layer {layer.name}"),
             tag("p", about),
-            self._pictures(layer) if mapped else note(unmapped),
+            self._pictures(layer, each) if mapped else note(unmapped),
             self._figures.by_morphology(layer.name),
             self._figures.by_area(layer.name),
         )
 
-    def _pictures(self, layer: Layer) -> Html:
+    def _draw(self, layer: Layer, name: str) -> tuple[Html, str]:
+        """A raster's map, and its distribution if it has one."""
+        (title, caption), kind = _TITLES[name], layer.kind(name)
+        values = self._view.read(self._folder / layer.name / f"{name}.tif")
+        chart = distribution(title, values, self._land, kind) if name in _CHARTED else ""
+        return self._maps.figure(title, caption, values, kind, layer.cells), chart
+
+    def _pictures(self, layer: Layer, each: Mapper) -> Html:
         quality = "sinr" if "sinr" in layer.rasters else "c_to_i"
-        maps, charts = [], []
-        for name in ("signal_level", quality, "best_server", "coverage_probability"):
-            if name in layer.rasters:
-                (title, caption), kind = _TITLES[name], layer.kind(name)
-                values = self._view.read(self._folder / layer.name / f"{name}.tif")
-                maps.append(self._maps.figure(title, caption, values, kind, layer.cells))
-                if name in ("signal_level", quality):
-                    charts.append(distribution(title, values, self._land, kind))
+        wanted = ("signal_level", quality, "best_server", "coverage_probability")
+        drawn = list(each(partial(self._draw, layer), [n for n in wanted if n in layer.rasters]))
+        maps, charts = [one for one, _ in drawn], [chart for _, chart in drawn]
         parts = [tag("div", *maps, class_="pair")]
         if any(charts):
             pixels = f"{np.count_nonzero(self._land):,} land pixels"
@@ -116,7 +126,7 @@ class Report:
             else tag("div", tag("b", name), tag("strong", "–"), "Not counted in this run.")
             for (name, meaning), count in zip(COUNTS.items(), figures.counts(), strict=True)
         )
-        parts += [tag("h3", "Base stations"), tag("div", *cards, class_="cards")]
+        parts += [tag("h3", "Base stations"), tag("div", *cards, class_="cards"), note(_ESTIMATES)]
         if warnings:
             heading = tag("b", counted(len(warnings), "warning"))
             return [*parts, tag("div", heading, listed(warnings), class_="warnings")]

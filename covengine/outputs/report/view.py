@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -58,9 +59,11 @@ class View:
         return weights * inside
 
     def _inside(self, outline: Any) -> np.ndarray:
+        import shapely
         from rasterio.features import geometry_mask
 
         grid, (rows, cols) = self.grid, self.shape
         # Rows run south, and GDAL takes the identity for a missing transform: hence the nudge.
         to_lattice = Affine(grid.cols / cols, 0, grid.col0 + 1e-4, 0, grid.rows / rows, grid.row0)
-        return geometry_mask([outline], self.shape, to_lattice, invert=True)
+        shape = json.loads(shapely.to_geojson(outline))  # Quicker than __geo_interface__.
+        return geometry_mask([shape], self.shape, to_lattice, invert=True)
