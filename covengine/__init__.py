@@ -1,10 +1,11 @@
 """Radio coverage maps and base-station counts from terrain, land cover and a site table."""
 
-from covengine.api import link, run
+from covengine.api import link, run, write_demo
 from covengine.dimensioning.api import dimension, link_budget
 from covengine.dimensioning.erlang import erlang_b
 from covengine.dimensioning.spectrum import spectrum_efficiency, spectrum_requirement
 from covengine.errors import InputError
+from covengine.handover import compare, export
 from covengine.pathloss.plain import ProfileLoss, profile_loss
 from covengine.planning.calibration import calibrate
 from covengine.planning.frequencies import assign_frequencies
@@ -22,8 +23,10 @@ __all__ = [
     "__version__",
     "assign_frequencies",
     "calibrate",
+    "compare",
     "dimension",
     "erlang_b",
+    "export",
     "link",
     "link_budget",
     "place_sites",
@@ -32,4 +35,5 @@ __all__ = [
     "spectrum_efficiency",
     "spectrum_requirement",
     "tune_antennas",
+    "write_demo",
 ]

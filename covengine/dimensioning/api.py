@@ -120,7 +120,7 @@ def _assignments(overrides: Mapping[str, Any] | None) -> list[str]:
 
 
 def _warn(message: str) -> None:
-    sys.stderr.write(f"Warning: {message}\n")
+    sys.stderr.write(f"warning: {message}\n")
 
 
 def _frame(rows: Rows, notes: Notes) -> pd.DataFrame:

@@ -29,7 +29,7 @@ from covengine.outputs.qml import write_qml
 from covengine.scene.grid import Grid
 
 _BLOCK = 256
-_CACHE_BYTES = 32 * 2**20
+_CACHE_BYTES = 16 * 2**20
 
 
 class _CacheCap:

@@ -27,7 +27,7 @@ from covengine.pipeline.tile_store import TileStore
 from covengine.pipeline.tiles import TileWork, tiles_of
 from covengine.pipeline.validity import warn_of_weak_maps
 from covengine.pipeline.windows import Windows, compute_windows
-from covengine.pipeline.workers import Threads
+from covengine.pipeline.workers import Threads, release_memory
 from covengine.program import key_of, program_digest
 from covengine.settings import Project
 
@@ -82,6 +82,7 @@ def run_project(
             )
         totals = write_rasters(study, work, publication, threads, progress)
 
+        release_memory()
         warn_of_weak_maps(study, windows, totals)
         write_tables(study, totals, loads, store, publication.staging)
         write_record(publication.staging / "run.json", study, inputs, windows)

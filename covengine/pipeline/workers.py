@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import ctypes
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -17,6 +19,12 @@ def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def release_memory() -> None:
+    """Between stages, give freed memory back. glibc would keep it for the thread that freed it."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 class Workers(Protocol):
@@ -47,6 +55,7 @@ class Threads:
 
     def map(self, task: Callable[[Any], Outcome], items: Iterable[Any]) -> Iterator[Outcome]:
         """Outcomes in the order of the items. Only a few are in hand at a time."""
+        release_memory()
         pending: deque[Future[Outcome]] = deque()
         for item in items:
             pending.append(self._pool.submit(task, item))
