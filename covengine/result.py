@@ -5,7 +5,6 @@ from __future__ import annotations
 import importlib
 import json
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -131,7 +130,7 @@ class Result:
 
     def plot(self, name: str = "signal_level", layer: str | None = None, ax: Any = None) -> Any:
         """Draw a raster over hillshade, with its legend and sites. Returns the matplotlib axes."""
-        from covengine.outputs.notebook_plot import plot_over_terrain
+        from covengine.outputs.map_plot import plot_over_terrain
 
         parts = self._map_parts(name, layer)
         if ax is None:
@@ -163,10 +162,9 @@ class Result:
         return picture, self._kind(name, layer), shade, self._cells_of(layer), title
 
     def _kind(self, name: str, layer: str | None) -> RasterKind:
-        from covengine.layers.catalog import KINDS
+        from covengine.layers.catalog import stored_kind
 
-        stored = self.record["layers"][self._layer(layer)]["rasters"][name]
-        return replace(KINDS[name], unit=stored["unit"], breaks=tuple(stored.get("breaks", ())))
+        return stored_kind(self.record, self._layer(layer), name)
 
     def _cells_of(self, layer: str) -> pd.DataFrame:
         cells = self.cells

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import html
 import io
-import re
 from importlib.util import find_spec
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -15,8 +14,8 @@ from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 from covengine.handover.degrees import Picture, pictures_of
 from covengine.handover.stored import Entry, StoredRaster
+from covengine.outputs.qml import NOT_XML
 
-_NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _SEE_THROUGH = "b3ffffff"
 _MOST_ENTRIES = 30
 _LINE_PX = 20
@@ -75,7 +74,7 @@ def _colours(legend: dict[int, Entry]) -> np.ndarray:
 def _add(parent: Element, tag: str, **children: object) -> Element:
     element = SubElement(parent, tag)
     for name, value in children.items():
-        SubElement(element, name).text = _NOT_XML.sub(" ", str(value))
+        SubElement(element, name).text = NOT_XML.sub(" ", str(value))
     return element
 
 
@@ -118,7 +117,7 @@ def _legend(raster: StoredRaster) -> Image.Image:
         rest = Entry(f"and {len(entries) - _MOST_ENTRIES:,} more", "#ffffff")
         entries = [*entries[:_MOST_ENTRIES], rest]
     title = f"{raster.layer}: {raster.kind.name.replace('_', ' ')}"
-    labels = [_NOT_XML.sub(" ", entry.label) for entry in entries]
+    labels = [NOT_XML.sub(" ", entry.label) for entry in entries]
     font = _font()
     width = max(font.getlength(title), *(font.getlength(label) + 28 for label in labels))
     image = Image.new("RGB", (int(width) + 20, _LINE_PX * (len(entries) + 1) + 18), "white")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from shapely.geometry import shape
 from covengine.errors import InputError
 from covengine.inputs.areas import REGION, Area
 from covengine.inputs.polygons import valid_polygons
-from covengine.layers.catalog import KINDS, RasterKind
+from covengine.layers.catalog import stored_kind
 from covengine.outputs import palette
 from covengine.result import Result
 from covengine.scene.grid import Grid
@@ -39,12 +39,8 @@ class StoredRaster:
 
     def __init__(self, result: Result, layer: str, name: str = "signal_level") -> None:
         self.result, self.layer, self.path = result, layer, result.path(name, layer)
-        record = result.record["layers"][layer]
-        own = record["rasters"][name]
-        self.threshold_dbm: float = record["threshold_dbm"]
-        self.kind: RasterKind = replace(
-            KINDS[name], unit=own["unit"], breaks=tuple(own.get("breaks", ()))
-        )
+        self.threshold_dbm: float = result.record["layers"][layer]["threshold_dbm"]
+        self.kind = stored_kind(result.record, layer, name)
         try:
             with rasterio.open(self.path) as file:
                 at = file.transform

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -253,3 +253,9 @@ def quality_kind(name: str, values: Sequence[float]) -> RasterKind:
     low, high = min(values), max(values)
     breaks = sorted({float(f"{low + (high - low) * step / 8:.3g}") for step in range(1, 8)})
     return replace(KINDS["quality"], unit=name, breaks=tuple(breaks))
+
+
+def stored_kind(record: Mapping[str, Any], layer: str, name: str) -> RasterKind:
+    """The kind with the unit and the breaks that a run's record gives it."""
+    own = record["layers"][layer]["rasters"][name]
+    return replace(KINDS[name], unit=own["unit"], breaks=tuple(own.get("breaks", ())))

@@ -10,7 +10,7 @@ from pathlib import Path
 from covengine.layers.catalog import RasterKind
 from covengine.outputs import palette
 
-_NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 # Level ground is nearly white and no shadow is black, so colours laid over it stay readable.
 _RELIEF = (
     '<rasterrenderer type="singlebandgray" grayBand="1" gradient="BlackToWhite" opacity="1"'
@@ -21,7 +21,7 @@ _RELIEF = (
 
 def xml_text(text: str) -> str:
     """Any text, made safe for an element or a quoted attribute."""
-    return html.escape(_NOT_XML.sub(" ", text))
+    return html.escape(NOT_XML.sub(" ", text))
 
 
 def write_qml(path: Path, kind: RasterKind, labels: Mapping[int, str] | None = None) -> None:
