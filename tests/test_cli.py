@@ -105,3 +105,34 @@ def test_bad_input_is_named_before_any_long_work(tmp_path, monkeypatch, command,
     assert all(word in outcome.stderr for word in words), outcome.stderr
     assert not outcome.stdout
     assert not (tmp_path / "out").exists()
+
+
+def test_a_misspelt_command_gets_a_suggestion():
+    assert "Did you mean 'calibrate'?" in invoke("calibarte", status=2).stderr
+
+
+def test_a_table_in_place_of_the_project_is_named_as_such():
+    assert "with --sites" in invoke("run", "sites.csv", status=2).stderr
+    swapped = invoke("calibrate", "drive.csv", "project.toml", status=2).stderr
+    assert "drive.csv: it is not a project file" in swapped
+    assert "--sites" not in swapped
+
+
+def test_errors_of_a_run_by_flags_name_the_flag(tmp_path):
+    said = invoke("run", "--terrain", tmp_path / "no.hgt", "--out", tmp_path / "o", status=2).stderr
+    assert "Error: --terrain: " in said
+    assert "project" not in said
+
+
+def test_a_crs_with_no_name_is_not_called_unknown(tmp_path):
+    grid = {"crs": "+proj=laea +lat_0=50 +lon_0=15 +datum=WGS84", "bounds": [14, 49, 16, 51]}
+    said = invoke("check", h.write_project(tmp_path, grid=grid), status=2).stderr
+    assert "in the units of grid.crs" in said
+
+
+def test_calibrate_gives_no_advice_that_is_for_the_site_table(project):
+    drive = project.with_name("drive.csv")
+    drive.write_text("lat,lon,level_dbm\n4051000,15,-80\n")
+    said = invoke("calibrate", project, drive, status=2).stderr
+    assert "GIS point layer" in said
+    assert "x and y" not in said

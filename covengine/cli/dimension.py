@@ -54,7 +54,7 @@ def _value(word: str) -> Any:
 
 
 @click.command("dimension")
-@click.argument("source", metavar="FILE|PRESET")
+@click.argument("source", metavar="PRESET|FILE")
 @set_option
 @click.option(
     "--measure", type=PATH, help="Take areas and people from a run's folder or a project file."

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from covengine.cli.shared import PATH
+from covengine.cli.shared import PROJECT, naming_flags
 
 if TYPE_CHECKING:
     from covengine.settings import Project
 
 
 @click.command("download")
-@click.argument("project", type=PATH, required=False)
+@click.argument("project", type=PROJECT, required=False)
 @click.option("--sites", metavar="FILE", help="With no project file: the site table.")
 @click.option("--radius-km", type=float, help="With --sites: how far from each mast.")
 @click.option("--dry-run", is_flag=True, help="List the tiles, and fetch nothing.")
@@ -92,7 +92,8 @@ def _load(project: Path | None, sites: str | None, radius_km: float | None) -> P
             "Give either a project file, or --sites with an optional --radius-km."
         )
     tables = {"inputs": {"sites": sites, "terrain": 0}, "propagation": {"radius_km": radius_km}}
-    return load_project(project or tables)
+    with naming_flags({} if project else {"radius_km": "propagation"}):
+        return load_project(project or tables)
 
 
 @contextmanager

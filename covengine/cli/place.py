@@ -65,7 +65,7 @@ def command(project: Path, out: Path | None, as_json: bool, **options: Any) -> N
     click.echo()
     _echo_rows(summary["counts"], _COUNTS)
     click.echo("\n" + "\n".join(_verdict(summary)))
-    click.echo(f"\nThe project to run is {plan.project}")
+    click.echo(f"\nThe planned project is {plan.project}")
 
 
 def _echo_rows(rows: list[dict[str, Any]], columns: dict[str, tuple[str, str]]) -> None:
@@ -90,7 +90,7 @@ def _verdict(summary: dict[str, Any]) -> list[str]:
             f"at {template['height_m']:g} m and {template['frequency_mhz']:g} MHz."
         )
     if summary["count"]:
-        bound = f"no {summary['count']} cover more than {search['most_percent']:.2f} %"
+        bound = f"no choice of {summary['count']} covers more than {search['most_percent']:.2f} %"
     else:
         verb = "confirms" if summary["target_met"] else "does NOT reach"
         lines[0] += (

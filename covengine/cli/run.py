@@ -8,7 +8,15 @@ from typing import Any
 import click
 
 import covengine
-from covengine.cli.shared import PATH, echo_json, echo_summary, json_option, workers_option
+from covengine.cli.shared import (
+    PATH,
+    PROJECT,
+    echo_json,
+    echo_summary,
+    json_option,
+    naming_flags,
+    workers_option,
+)
 
 _KEYS = {
     "sites": "inputs",
@@ -25,7 +33,7 @@ _KEYS = {
 
 
 @click.command("run")
-@click.argument("project", type=PATH, required=False)
+@click.argument("project", type=PROJECT, required=False)
 @click.option("--out", type=PATH, metavar="DIR", help="[default: out, beside the project file]")
 @workers_option
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
@@ -62,9 +70,10 @@ def command(
         )
     if not project and "terrain" not in given:
         raise click.UsageError("Give a project file, or --sites and --terrain.")
-    result = covengine.run(
-        project or _tables(given), out, workers=workers, scheduler=scheduler, progress=True
-    )
+    with naming_flags({} if project else _KEYS):
+        result = covengine.run(
+            project or _tables(given), out, workers=workers, scheduler=scheduler, progress=True
+        )
     if as_json:
         echo_json({"folder": str(result.folder), **result.record})
     else:

@@ -6,7 +6,9 @@ import csv
 import io
 import json
 import math
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,19 @@ import click
 from covengine.errors import InputError
 from covengine.result import Result
 
+
+class _ProjectPath(click.Path):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if Path(value).suffix.lower() in (".csv", ".xlsx", ".xls", ".gpkg", ".geojson", ".tif"):
+            remedy = "Give the project's .toml file first"
+            if ctx and any(own.name == "sites" for own in ctx.command.params):
+                remedy += ", or name a site table with --sites"
+            raise InputError.at(value, "it is not a project file", remedy)
+        return super().convert(value, param, ctx)
+
+
 PATH = click.Path(path_type=Path)
+PROJECT = _ProjectPath(path_type=Path)
 
 _RUN_FILES = ("run.json", "areas.csv", "cells.csv", "reference_network.csv")
 _COVERAGE = {
@@ -36,7 +50,7 @@ _COUNTS = {
     "terrain_stations": ("stations", ",.0f"),
 }
 
-project_argument = click.argument("project", type=PATH)
+project_argument = click.argument("project", type=PROJECT)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for a script.")
 workers_option = click.option(
     "--workers",
@@ -66,6 +80,21 @@ table_out_option = click.option(
     callback=_table_file,
     help="Also write the table to a .csv or .json file.",
 )
+
+
+@contextmanager
+def naming_flags(tables: Mapping[str, str]) -> Iterator[None]:
+    """With no project file, errors name the flag and not its key. `tables` has each key's table."""
+    try:
+        yield
+    except InputError as error:
+        if not tables:
+            raise
+        text = str(error).replace("the project file's folder", "the current folder")
+        for key, table in tables.items():
+            flag = f"--{key.replace('_', '-')}"
+            text = re.sub(rf"(project, key )?\b{table}\.{key}\b", flag, text)
+        raise InputError(text) from None
 
 
 def emit_rows(

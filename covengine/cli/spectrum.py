@@ -57,7 +57,7 @@ def command(
     """Find the spectrum needed, or how well it is used.
 
     A TOML FILE with [environments] and [services] gives the requirement by ITU-R M.1390. One with
-    [systems] gives utilization and efficiency by ITU-R SM.1046. Examples are in data/.
+    [systems] gives utilization and efficiency by ITU-R SM.1046.
     """
     from covengine.dimensioning.spectrum import spectrum_rows
 

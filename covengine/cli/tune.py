@@ -54,7 +54,7 @@ def command(project: Path, out: Path | None, as_json: bool, **options: Any) -> N
         [summary["layer"], "Before", "After", "Change", "Before %", "After %"], _rows(summary)
     )
     if summary["time_limit_reached"]:
-        click.echo("\nThe time limit cut the search short.")
+        click.echo("\nThe time limit cut the search short, so another run may differ.")
     if summary["improved"]:
         changed = f"{summary['cells_changed']:,} of {summary['cells']:,} cells changed"
         click.echo(f"\n{changed}: {plan.folder / 'changes.csv'}")

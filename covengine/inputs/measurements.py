@@ -40,6 +40,15 @@ _SPELLINGS = {
 }
 _KNOWN = {c.name: c for c in (*map(COLUMNS.__getitem__, ("lat", "lon", "cell_id")), *_QUANTITIES)}
 _KNOWN["route"] = _ROUTE
+_OWN_REMEDIES = {
+    "Map projected ones to x and y": "Give projected ones as a GIS point layer",
+    'Set inputs.sites_crs, such as "EPSG:32633"': "Save the layer with its CRS",
+    'x is east: set x = "Y" and y = "X" in [columns]': "Swap the layer's axes",
+    "Name one in inputs.sites_layer": "Save the measurements in a file of their own",
+    "may hold sites": "may hold measurements",
+    "so sites may be": "so measurements may be",
+}
+"""The site reader's advice names settings that apply to the site table alone."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +72,26 @@ def read_measurements(
     notes: Notes,
 ) -> Measurements:
     """`columns` gives the header of any column. One InputError reports every bad row."""
+    own = Notes(lambda message: notes.warn(_reworded(message)), readings=notes.readings)
+    try:
+        return _read(path, project, cell_ids, columns, own)
+    except InputError as error:
+        raise InputError(_reworded(str(error))) from None
+
+
+def _reworded(message: str) -> str:
+    for borrowed, own in _OWN_REMEDIES.items():
+        message = message.replace(borrowed, own)
+    return message
+
+
+def _read(
+    path: Path,
+    project: Project,
+    cell_ids: Collection[str],
+    columns: Mapping[str, str],
+    notes: Notes,
+) -> Measurements:
     inputs = project.settings.inputs
     table = _read_source(path, inputs.encoding)
     readings = _read_header(table, columns)
