@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from covengine.errors import InputError, suggestion
-from covengine.version import FORMAT_VERSION
+from covengine.inputs.stored_run import read_record, table_path
 
 if TYPE_CHECKING:
     import folium
@@ -30,15 +30,7 @@ class Result:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).absolute()
-        path = self.folder / "run.json"
-        try:
-            self.record: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
-            version = int(self.record["format_version"])
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            cause = "it is missing" if isinstance(error, OSError) else "it is not a run's record"
-            raise InputError.at(path, cause, "Give the output folder of a finished run") from error
-        if version > FORMAT_VERSION:
-            raise InputError.at(path, f"its format, {version}, is too new", "Upgrade covengine")
+        self.record = read_record(self.folder)
 
     def __repr__(self) -> str:
         return f"Result({str(self.folder)!r}; layers {', '.join(self.layers)})"
@@ -196,12 +188,12 @@ class Result:
     def _table(self, name: str) -> pd.DataFrame:
         from covengine.outputs.tables import read_csv
 
-        return read_csv(self._file(f"{name}.csv"), _TEXT_COLUMNS)
+        return read_csv(table_path(self.folder, name, self.record), _TEXT_COLUMNS)
 
 
 def _require(package: str) -> None:
     try:
         importlib.import_module(package)
     except ImportError as error:
-        message = f"This needs {package}. Install it with: pip install 'covengine[notebooks]'"
+        message = f'This needs {package}. In a clone of covengine: pip install ".[notebooks]"'
         raise ImportError(message, name=package) from error

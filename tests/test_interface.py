@@ -92,6 +92,16 @@ def test_results_of_format_1_open():
     assert result.at(*result.cells.loc[0, ["lat", "lon"]])["cell_id"].item() == "007"
 
 
+@pytest.mark.parametrize(
+    "resave", [lambda text: text.replace(",", ";"), lambda text: text.rsplit("\n", 2)[0]]
+)
+def test_a_result_table_that_was_changed_is_refused(tmp_path, resave):
+    shutil.copytree(RELEASED / "format-1" / "results", tmp_path, dirs_exist_ok=True)
+    (tmp_path / "cells.csv").write_text(resave((tmp_path / "cells.csv").read_text()))
+    with pytest.raises(covengine.InputError, match="changed after the run"):
+        covengine.export(tmp_path, tmp_path / "map.kmz")
+
+
 def test_a_project_of_format_1_runs_to_the_same_files(tmp_path):
     shutil.copytree(RELEASED / "format-1", tmp_path, dirs_exist_ok=True)
     old, new = covengine.Result(tmp_path / "results"), covengine.run(tmp_path, tmp_path / "new")

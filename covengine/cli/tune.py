@@ -53,7 +53,7 @@ def command(project: Path, out: Path | None, as_json: bool, **options: Any) -> N
     echo_table(
         [summary["layer"], "Before", "After", "Change", "Before %", "After %"], _rows(summary)
     )
-    if summary["time_limit_reached"]:
+    if summary["cut_by_time_limit"]:
         click.echo("\nThe time limit cut the search short, so another run may differ.")
     if summary["improved"]:
         changed = f"{summary['cells_changed']:,} of {summary['cells']:,} cells changed"

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from covengine.dimensioning.technologies.base import Load
 from covengine.errors import InputError, Notes
 from covengine.inputs.areas import REGION
+from covengine.inputs.stored_run import CHANGED
 from covengine.physics.clutter import LAND_MORPHOLOGIES, Morphology
 from covengine.settings.dimension import DimensionFile, Ground
 from covengine.settings.traffic import Traffic
@@ -173,7 +174,7 @@ def _of_run(folder: Path) -> tuple[Patches, Traffic]:
             )
         region = {(REGION, kind): patches[REGION, kind] for kind in LAND_MORPHOLOGIES}
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        raise InputError.at(path, "it cannot be read as a run's", "Run the project again") from None
+        raise InputError.at(path, "it cannot be read as a run's", CHANGED[1]) from None
     return region | patches, traffic
 
 

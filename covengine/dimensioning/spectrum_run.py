@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import csv
 import io
-import json
 import math
 from pathlib import Path
 
 from covengine.errors import InputError, Notes, suggestion
+from covengine.inputs.stored_run import read_record, table_path
 from covengine.inputs.text import read_text
-from covengine.version import FORMAT_VERSION
 
 Row = dict[str, str]
 
@@ -24,15 +23,8 @@ _REMEDIES = {
 class FinishedRun:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        path = folder / "run.json"
-        try:
-            record = json.loads(path.read_text(encoding="utf-8"))
-            version, self.layers = int(record["format_version"]), list(record["layers"])
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            cause = "it is missing" if isinstance(error, OSError) else "it is not a run's record"
-            raise InputError.at(path, cause, "Give the output folder of a finished run") from None
-        if version > FORMAT_VERSION:
-            raise InputError.at(path, f"its format, {version}, is too new", "Upgrade covengine")
+        self._record = read_record(folder)
+        self.layers = list(self._record["layers"])
 
     def people_per_km2(self, area: str, morphology: str) -> float:
         row = self._rows("areas", area=area, morphology=morphology)[0]
@@ -110,7 +102,7 @@ class FinishedRun:
         return offered * (1 - self._number("cells", row, "blocking", 0))
 
     def _rows(self, table: str, **wanted: str) -> list[Row]:
-        path = self.folder / f"{table}.csv"
+        path = table_path(self.folder, table, self._record)
         rows = list(csv.DictReader(io.StringIO(read_text(path))))
         for column, value in wanted.items():
             known = dict.fromkeys(row[column] for row in rows if row.get(column))

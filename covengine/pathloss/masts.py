@@ -12,7 +12,7 @@ from covengine.errors import InputError
 from covengine.network import Cell
 from covengine.pathloss.choice import resolve_model
 from covengine.physics.paths.frame import Frame
-from covengine.scene.geometry import parse_crs, to_lattice
+from covengine.scene.geometry import crs_name, to_lattice
 from covengine.scene.grid import Grid
 from covengine.scene.sites import Reach
 from covengine.settings.radio import Propagation
@@ -150,6 +150,6 @@ def _not_too_large(placement: Placement, grid: Grid, name: str) -> Placement:
 def _distorted(name: str, grid: Grid) -> InputError:
     return InputError.at(
         name,
-        f"the grid's CRS, {parse_crs(grid.crs).name}, bends or breaks within this mast's radius",
+        f"the grid's CRS, {crs_name(grid.crs)}, bends or breaks within this mast's radius",
         "Set grid.crs to a projection made for this place, or lower radius_km",
     )

@@ -39,9 +39,9 @@ class Estimate:
             else f"{self.cpu_s:.0f} CPU-seconds"
         )
         return (
-            f"{self.masts:,} masts and {self.mast_pixels / 1e6:,.1f} million paths: about {time}, "
-            f"{self.memory_gb:.1f} GB of memory and {self.disk_gb:,.2f} GB of disk, "
-            "less what is stored"
+            f"{self.masts:,} mast{'s' * (self.masts != 1)} and {self.mast_pixels:,.0f} paths: "
+            f"about {time}, {self.memory_gb:.1f} GB of memory and "
+            f"{max(self.disk_gb, 0.01):,.2f} GB of disk, less what is stored"
         )
 
 

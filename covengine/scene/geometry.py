@@ -48,6 +48,12 @@ def reproject(source: str, target: str, x: Any, y: Any) -> tuple[Any, Any]:
     return _transformer(source, target).transform(x, y)
 
 
+def crs_name(crs: str) -> str:
+    """PROJ calls a CRS that was given as a string of parameters "unknown"."""
+    name = parse_crs(crs).name
+    return name if name != "unknown" else crs if crs.startswith("+") else "an unnamed CRS"
+
+
 def metres_per_unit(crs: str) -> float:
     """For a geographic CRS, along a meridian."""
     parsed = parse_crs(crs)

@@ -14,6 +14,7 @@ from covengine.errors import InputError, Notes
 from covengine.scene.extent import cut_to_sheets, raster_sheets, shared_points
 from covengine.scene.geometry import (
     WGS84,
+    crs_name,
     metres_per_unit,
     parse_crs,
     pixel_area_km2,
@@ -109,14 +110,6 @@ def _checked_crs(project: Project, text: str) -> str:
     return ":".join(authority) if authority else crs.to_wkt()
 
 
-def _crs_name(crs: str) -> str:
-    """PROJ calls a CRS that was given as a string of parameters "unknown"."""
-    name = parse_crs(crs).name
-    if name != "unknown":
-        return name
-    return crs if crs.startswith("+") else "grid.crs"
-
-
 def _pixel_size(resolution_m: float | None, surface: Surface, crs: str) -> float:
     if resolution_m is not None:
         return resolution_m / metres_per_unit(crs)
@@ -135,7 +128,7 @@ def _bounds(project: Project, crs: str, lat: np.ndarray, lon: np.ndarray) -> Bou
     if not (np.isfinite(x).all() and np.isfinite(y).all()):
         raise InputError.at(
             project.place("grid.crs"),
-            f"some sites or areas cannot be drawn in {_crs_name(crs)}",
+            f"some sites or areas cannot be drawn in {crs_name(crs)}",
             "Check their positions, or choose a CRS made for where they are",
         )
     return float(x.min()), float(y.min()), float(x.max()), float(y.max())
@@ -148,7 +141,7 @@ def _exact_grid(project: Project, crs: str, pixel: float, bounds: Bounds, notes:
         raise InputError.at(place, "they enclose nothing", "Give left, bottom, right, top")
     if max(map(abs, bounds)) <= 360 and min(right - left, top - bottom) < pixel:
         cause = "they are under one pixel wide, and look like degrees"
-        raise InputError.at(place, cause, f"Give them in the units of {_crs_name(crs)}")
+        raise InputError.at(place, cause, f"Give them in the units of {crs_name(crs)}")
     # The anchor is kept next to the origin, so that bounds moved by whole pixels share a lattice.
     anchor = math.remainder(left, pixel) + 0.0, math.remainder(top, pixel) + 0.0
     grid = Grid.covering(crs, pixel, bounds, anchor)
@@ -171,7 +164,7 @@ def _check_size(project: Project, grid: Grid) -> None:
 
 def _report(project: Project, grid: Grid, notes: Notes) -> None:
     pixel_m = grid.pixel_size * metres_per_unit(grid.crs)
-    name = _crs_name(grid.crs)
+    name = crs_name(grid.crs)
     middle = replace(
         grid, row0=grid.row0 + grid.rows // 2, col0=grid.col0 + grid.cols // 2, rows=1, cols=1
     )

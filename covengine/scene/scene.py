@@ -18,7 +18,7 @@ from covengine.inputs.landcover import scheme_file
 from covengine.physics.clutter import Morphology
 from covengine.program import program_digest
 from covengine.scene.cache import Recent, load, store
-from covengine.scene.geometry import parse_crs
+from covengine.scene.geometry import crs_name
 from covengine.scene.grid import Grid
 from covengine.scene.layout import choose_grid, default_crs
 from covengine.scene.legend import describe_classes
@@ -194,6 +194,4 @@ def _describe_files(topic: str, mosaic: Mosaic, notes: Notes) -> None:
     for sheet in mosaic.sheets:
         names = list(dict.fromkeys(file.path.name for file, _ in sheet.files))
         what = names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
-        notes.understood(
-            topic, f"{what}: {sheet.pixel_m:.4g} m pixels, {parse_crs(sheet.crs).name}"
-        )
+        notes.understood(topic, f"{what}: {sheet.pixel_m:.4g} m pixels, {crs_name(sheet.crs)}")

@@ -134,7 +134,7 @@ def test_command_reports_its_time_limit(tmp_path):
     arguments = [str(network(tmp_path)), "--time-limit-s", "0.001", "--json"]
     summary = json.loads(CliRunner().invoke(command, arguments).stdout)
     assert summary == json.loads((tmp_path / "tuned/summary.json").read_text())
-    assert summary["time_limit_reached"]
+    assert summary["cut_by_time_limit"]
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,7 @@ def make_plan(bench: Workbench, options: Options) -> Plan:
     if options.blocking_percent:
         counts = needs.carriers_for(needs.traffic_erl(before, layer), options.blocking_percent)
         wanted = needs.channel_demand(layer, options, usual, counts)
-    bench.progress.say(f"Assigning {sum(wanted.counts):,} {'carriers' if is_gsm else 'codes'}")
+    bench.progress.say(f"{'Carriers' if is_gsm else 'Codes'} to assign: {sum(wanted.counts):,}")
     rules, plan, was_cut = _solve(layer, survey, near, wanted, options)
     unsatisfied = _unsatisfied(layer, rules, wanted, plan)
     _stage_tables(bench, layer, survey, near, UNITS[amount], unsatisfied)

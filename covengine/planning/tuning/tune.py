@@ -92,7 +92,7 @@ def tune(bench: Workbench, name: str | None, goal: Goal, limits: Limits) -> Plan
         "attempts": attempts,
         "points": len(points),
         "stride_pixels": points.stride,
-        "time_limit_reached": not finished,
+        "cut_by_time_limit": not finished,
     }
     text = json.dumps(summary, indent=2, default=lambda number: number.item())
     (bench.staging / "summary.json").write_text(text + "\n", encoding="utf-8")
