@@ -39,16 +39,19 @@ def write_stand_in(folder, page):
     lte = {"technology": "lte", "frequency_mhz": 800, "bandwidth_mhz": 10}
     gsm = {"technology": "gsm", "frequency_mhz": 940}
     cells = sectors("H01", -1200, 0, **lte) + sectors("H02", 1200, 300, **lte)
+    cells += sectors("H03", 0, -1500, **lte)
     traffic = {"population": 900, "mbps_per_person": 0.01}
     if page.stem == "frequencies":
         cells = sectors("G1", -1200, 0, **gsm) + sectors("G2", 1200, 300, **gsm)
         traffic["erlang_per_person"] = 0.02
-    if "lte1800" in "".join(text for _, text in blocks(page, "sh", "python")):
-        cells += sectors("OLD1", 0, 900, **lte | {"frequency_mhz": 1840})
+    if page.stem == "spectrum" or "lte1800" in str(blocks(page, "sh", "python")):
+        high = lte | {"frequency_mhz": 1840}
+        old = sectors("OLD1", 0, 900, **high)
+        cells += [cell | {"pci": i} for i, cell in enumerate(old)] + sectors("N1", 0, -900, **high)
     clutter = np.full((120, 120), 82, np.uint8)
     clutter[45:55, 45:70], clutter[55:60, 45:70], clutter[60:66, 45:70] = 22, 23, 24
     tables = {"grid": h.square(2500), "propagation": {"radius_km": 5}, "traffic": traffic}
-    tables |= {"inputs": {"clutter_scheme": "nlcd"}, "coverage": {"threshold_dbm": -95}}
+    tables |= {"inputs": {"clutter_scheme": "nlcd"}, "coverage": {"threshold_dbm": -75}}
     return h.write_project(folder, cells, 0.3 * h.hills(), clutter, **tables)
 
 
@@ -57,9 +60,10 @@ def prepare(folder, page):
     project = write_stand_in(folder, page)
     shutil.copytree(ROOT / "data", folder / "data")
     for needed, out in ((r"\bout\b", "out"), ("demo/out", "demo/out"), ("tuned/out", "tuned/out")):
-        if re.search(needed, text):
+        if re.search(needed, text) and "write_demo" not in text:
             covengine.run(project, folder / out)
-    write_stand_in(folder / "demo", page)
+    if "write_demo" not in text:
+        write_stand_in(folder / "demo", page)
     spots = np.random.default_rng(1).uniform(-2000, 2000, (60, 2))
     h.write_sites(folder / "towers.csv", [h.position(*spot) for spot in spots[:12]])
     readings = [

@@ -132,9 +132,10 @@ def _csv_lines(path: Path) -> Iterator[_Line]:
             cause = f"it has {'more than one' if column in header else 'no'} column {column}"
             remedy = f"Give it the columns {', '.join(_COLUMNS)}, or use {_SOURCE}"
             raise InputError.at(path.name, cause, remedy)
-    table = table.only([header.index(column) for column in _COLUMNS])
+    places = [header.index(column) for column in _COLUMNS]
+    table = table.numbers_in(places)
     for row in table.rows:
-        yield _Line(f"{path.name}, line {row.line}", row.values, table.number)
+        yield _Line(f"{path.name}, line {row.line}", [row.values[i] for i in places], table.number)
 
 
 def _workbook_lines(path: Path) -> Iterator[_Line]:

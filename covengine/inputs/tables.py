@@ -100,7 +100,7 @@ class Table:
             raise ValueError(f"'{text}' is not a number")
         return value
 
-    def only(self, columns: list[int]) -> Table:
+    def numbers_in(self, columns: list[int]) -> Table:
         """The table, with only these columns, by position, having a say in `number`."""
         return replace(self, _numeric=columns)
 

@@ -104,7 +104,9 @@ def _run_key(study: Study, inputs: list[dict[str, str]], windows: Windows) -> st
 def _tidy(study: Study, store: Store, windows: Windows, progress: Progress) -> None:
     limit_gb = study.project.settings.store.limit_gb
     removed = set(store.trim(limit_gb, discard=("partial", "tile")))
-    if limit_gb and any(window.key in removed for _, window in windows.stored):
+    if limit_gb and any(
+        store.windows.path(window.key).name in removed for _, window in windows.stored
+    ):
         progress.warn(
             f"This run's path loss does not fit in store.limit_gb = {limit_gb:g}, so the next run "
             "will compute some of it again."

@@ -74,7 +74,7 @@ class Store:
 
     def trim(self, limit_gb: float, discard: Collection[str] = ("partial",)) -> list[str]:
         """Remove all files with these endings, and then those least recently used down to the
-        limit. The result is the keys removed. The caller holds the folder's lock."""
+        limit. The result is the names removed. The caller holds the folder's lock."""
         entries = sorted(self.entries(), key=lambda entry: (entry.ending not in discard, entry))
         excess, removed = sum(entry.size for entry in entries) - limit_gb * 1e9, []
         for entry in entries:
@@ -82,5 +82,5 @@ class Store:
                 break
             Path(entry.path).unlink(missing_ok=True)
             excess -= entry.size
-            removed.append(Path(entry.path).name[:32])
+            removed.append(Path(entry.path).name)
         return removed

@@ -63,8 +63,12 @@ def published(out):
 
 
 def results(out):
-    """Every published byte but the record, which holds the time."""
-    return {path: data for path, data in published(out).items() if path.name != "run.json"}
+    """Every published byte but those of the record and the report, which hold the time."""
+    return {
+        path: data
+        for path, data in published(out).items()
+        if path.name not in ("run.json", "report.html")
+    }
 
 
 def stored(out, ending):

@@ -178,7 +178,7 @@ def read_rows(
 ) -> list[SiteRow]:
     """The rows whose every value is good. The others' faults go to `findings`."""
     rows = [SiteRow(row.line, {}, defaults, findings) for row in table.rows]
-    numbers = table.only([index for index, found in readings.items() if found.column.units])
+    numbers = table.numbers_in([index for index, found in readings.items() if found.column.units])
     for index, reading in readings.items():
         texts, name = [row.values[index] for row in table.rows], reading.column.name
         values = {text: _value(numbers, reading, text) for text in set(texts)}
