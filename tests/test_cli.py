@@ -127,7 +127,7 @@ def test_errors_of_a_run_by_flags_name_the_flag(tmp_path):
 def test_a_crs_with_no_name_is_not_called_unknown(tmp_path):
     grid = {"crs": "+proj=laea +lat_0=50 +lon_0=15 +datum=WGS84", "bounds": [14, 49, 16, 51]}
     said = invoke("check", h.write_project(tmp_path, grid=grid), status=2).stderr
-    assert "in the units of grid.crs" in said
+    assert "in the units of" in said and "unknown" not in said
 
 
 def test_calibrate_gives_no_advice_that_is_for_the_site_table(project):

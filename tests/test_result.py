@@ -140,7 +140,7 @@ def test_names_stay_text_and_the_base_map_can_go(result):
 @pytest.mark.parametrize(("package", "method"), [("xarray", "xarray"), ("folium", "explore")])
 def test_a_missing_extra_says_how_to_install_it(result, monkeypatch, package, method):
     monkeypatch.setitem(sys.modules, package, None)
-    with pytest.raises(ImportError, match=r"covengine\[notebooks\]"):
+    with pytest.raises(ImportError, match=r"\.\[notebooks\]"):
         getattr(result, method)()
 
 

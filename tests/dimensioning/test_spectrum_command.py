@@ -129,14 +129,14 @@ def test_erlangs_are_not_compared_with_megabits():
 
 @pytest.fixture
 def run(tmp_path):
-    (tmp_path / "run.json").write_text('{"format_version": 1, "layers": {"lte": {}}}')
+    (tmp_path / "run.json").write_text('{"format_version": 1, "layers": {"lte": {"cells": 2}}}')
     (tmp_path / "areas.csv").write_text(
         "area,layer,morphology,area_km2,covered_km2,population\n"
         "all,lte,urban,4,4,8000\nall,lte,rural,0,0,0\nall,lte,all,50,18,9000\nall,lte,water,5,2,0\n"
     )
     (tmp_path / "cells.csv").write_text(
-        "layer,covered_km2,covered_population,traffic_mbps,outage_mbps,blocking\n"
-        "lte,2,6000,11,1,0.2\nlte,18,2000,2,0,0\n"
+        "server_id,cell_id,layer,covered_km2,covered_population,traffic_mbps,outage_mbps,blocking\n"
+        "1,A,lte,2,6000,11,1,0.2\n2,B,lte,18,2000,2,0,0\n"
     )
     return tmp_path
 
