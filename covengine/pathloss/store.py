@@ -8,19 +8,17 @@ from __future__ import annotations
 import contextlib
 import os
 import struct
-import uuid
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from covengine.scene import cache
 from covengine.scene.grid import Grid
 
-_CHECKSUM = struct.Struct("<I")
 _HEADER = struct.Struct("<dqq")
-_DATA_START = _CHECKSUM.size + _HEADER.size
+_DATA_START = cache.CHECKSUM_BYTES + _HEADER.size
 
 
 @dataclass(frozen=True)
@@ -43,33 +41,17 @@ class WindowStore:
 
     def find(self, key: str, grid: Grid) -> StoredWindow | None:
         """The window, if it is there and whole."""
-        try:
-            stored = memoryview(self.path(key).read_bytes())
-        except OSError:
-            return None
-        if len(stored) != _DATA_START + 2 * grid.size:
-            return None
-        header, data = stored[_CHECKSUM.size : _DATA_START], stored[_DATA_START:]
-        if stored[: _CHECKSUM.size] != _checksum(key, header, data):
+        stored = cache.load(self.path(key))
+        if stored is None or len(stored) != _HEADER.size + 2 * grid.size:
             return None
         with contextlib.suppress(OSError):
             os.utime(self.path(key))  # The store drops the least recently used first.
-        return StoredWindow(key, grid, *_HEADER.unpack(header))
+        return StoredWindow(key, grid, *_HEADER.unpack_from(stored))
 
     def save(self, window: StoredWindow, codes: NDArray[np.uint16]) -> None:
         """The file appears whole or not at all."""
         header = _HEADER.pack(window.mast_ground_m, window.pixels, window.flags)
-        data = np.ascontiguousarray(codes, "<u2").data
-        path = self.path(window.key)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
-        try:
-            with partial.open("wb") as file:
-                file.write(_checksum(window.key, header, data) + header)
-                file.write(data)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        cache.save(self.path(window.key), header, np.ascontiguousarray(codes, "<u2").data)
 
     def read_rows(self, window: StoredWindow, part: Grid) -> NDArray[np.uint16]:
         """The rows of the window that `part` touches, at the window's whole width."""
@@ -79,7 +61,3 @@ class WindowStore:
             if file.readinto(codes.data) != codes.nbytes:
                 raise OSError(f"{self.path(window.key)} was cut short during the run")
         return codes
-
-
-def _checksum(key: str, header: bytes | memoryview, data: memoryview) -> bytes:
-    return _CHECKSUM.pack(zlib.crc32(data, zlib.crc32(header, zlib.crc32(key.encode()))))

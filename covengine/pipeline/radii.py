@@ -48,12 +48,9 @@ def _key(study: Study, survey: Survey) -> str:
     coarse = scene.coarser(factor)
     beyond = coarse.grid.padded(math.ceil(1100 * RINGS_KM[-1] / (factor * pixel_m)))
     models = sorted(reference_models(study.project, designs))
-    # The region's digest leaves out areas that are a folder, such as a geodatabase.
-    parts = [part for file in study.files if file.is_dir() for part in sorted(file.rglob("*"))]
     return key_of(
         *(program_digest(), settings.model_dump_json(exclude=_OF_THE_SITES), designs),
         *([study.path_loss.choice(model) for model in models], scene.classes, scene.grid),
         *(coarse.digest(beyond), study.region_digest, survey.area_km2[0].round(3).tolist()),
         *(survey.road_km is None, survey.railway_km is None),
-        [cache.content_hash(part) for part in parts if part.is_file()],
     )

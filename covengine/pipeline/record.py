@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import os
 from datetime import UTC, datetime
@@ -12,6 +11,7 @@ from typing import Any
 from covengine.layers.catalog import RasterKind
 from covengine.pipeline.study import Study
 from covengine.pipeline.windows import Windows
+from covengine.scene.cache import content_hash
 from covengine.scene.geometry import metres_per_unit
 from covengine.version import FORMAT_VERSION, __version__
 
@@ -67,12 +67,8 @@ def _resolved_settings(study: Study) -> dict[str, Any]:
 
 
 def _checksum(path: Path, folder: Path) -> dict[str, str]:
-    digest = hashlib.sha256()
-    for part in sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]:
-        with part.open("rb") as file:
-            hashlib.file_digest(file, lambda: digest)
     try:
         name = os.path.relpath(path, folder)
     except ValueError:  # It is on another drive.
         name = str(path)
-    return {"file": Path(name).as_posix(), "sha256": digest.hexdigest()}
+    return {"file": Path(name).as_posix(), "sha256": content_hash(path).hex()}

@@ -90,7 +90,7 @@ def open_study(project: Project, notes: Notes, ground_folder: Path | None = None
         areas=features.areas,
         shares=shares,
         reference=reference,
-        region_digest=key_of([content_hash(file) for file in features.files if file.is_file()]),
+        region_digest=key_of([content_hash(file) for file in features.files if file.exists()]),
         files=list(dict.fromkeys(files + _other_files(path_loss, models, layers))),
     )
 

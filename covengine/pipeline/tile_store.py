@@ -5,8 +5,6 @@ from __future__ import annotations
 import io
 import itertools
 import json
-import uuid
-import zlib
 from collections.abc import Iterator
 from dataclasses import astuple, dataclass, field, fields
 from pathlib import Path
@@ -16,6 +14,7 @@ import numpy as np
 
 from covengine.layers.health import Health
 from covengine.program import key_of
+from covengine.scene import cache
 from covengine.scene.grid import Grid
 from covengine.statistics.tally import LayerTally, Sums, Tally
 
@@ -52,7 +51,7 @@ class TileStore:
 
     def save(self, tile: Grid, finished: FinishedTile) -> None:
         """The file appears whole or not at all."""
-        totals, path = finished.totals, self.path(tile)
+        totals = finished.totals
         index = {
             "rasters": list(finished.rasters),
             "layers": {name: astuple(health) for name, health in totals.health.items()},
@@ -62,32 +61,14 @@ class TileStore:
         content = io.BytesIO()
         for array in (np.array(json.dumps(index)), *finished.rasters.values(), *sums):
             np.save(content, array, allow_pickle=False)
-        self.folder.mkdir(parents=True, exist_ok=True)
-        partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
-        try:
-            with partial.open("wb") as file:
-                file.write(_checksum(path, content.getbuffer()))
-                file.write(content.getbuffer())
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        cache.save(self.path(tile), content.getbuffer())
 
     def load(self, tile: Grid) -> FinishedTile | None:
         """None if it is absent or damaged."""
-        path = self.path(tile)
-        try:
-            stored = path.read_bytes()
-        except OSError:
-            return None
-        if stored[:4] != _checksum(path, memoryview(stored)[4:]):
+        if (stored := cache.load(self.path(tile))) is None:
             return None
         content = io.BytesIO(stored)
-        content.seek(4)
         return _unpacked(np.load(content) for _ in itertools.count())
-
-
-def _checksum(path: Path, content: memoryview) -> bytes:
-    return zlib.crc32(content, zlib.crc32(path.name.encode())).to_bytes(4, "little")
 
 
 def _tallies(sums: Sums) -> Iterator[Tally]:

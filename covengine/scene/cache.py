@@ -14,6 +14,8 @@ from typing import Any, Generic, TypeVar
 
 Value = TypeVar("Value")
 
+CHECKSUM_BYTES = 4
+
 
 class Recent(Generic[Value]):
     """The most recently used values. Threads share each computation. It pickles empty."""
@@ -39,31 +41,44 @@ class Recent(Generic[Value]):
 
 
 def content_hash(path: Path) -> bytes:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").digest()
+    """Of a file, or of all the files in a folder such as a geodatabase."""
+    digest = hashlib.sha256()
+    for part in sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]:
+        with part.open("rb") as stream:
+            hashlib.file_digest(stream, lambda: digest)
+    return digest.digest()
 
 
-def _checksum(path: Path, data: bytes) -> bytes:
-    return zlib.crc32(data, zlib.crc32(path.name.encode())).to_bytes(4, "little")
+def _checksum(path: Path, *parts: bytes | memoryview) -> bytes:
+    checksum = zlib.crc32(path.name.encode())
+    for part in parts:
+        checksum = zlib.crc32(part, checksum)
+    return checksum.to_bytes(CHECKSUM_BYTES, "little")
 
 
 def load(path: Path) -> bytes | None:
-    """What `store` wrote, or None if it is absent or damaged."""
+    """What `save` wrote, or None if it is absent, damaged or under another name."""
     try:
         stored = path.read_bytes()
     except OSError:
         return None
-    data = stored[4:]
-    return data if stored[:4] == _checksum(path, data) else None
+    data = stored[CHECKSUM_BYTES:]
+    return data if stored[:CHECKSUM_BYTES] == _checksum(path, data) else None
+
+
+def save(path: Path, *parts: bytes | memoryview) -> None:
+    """Write a checksum and then the parts. The file appears whole or not at all."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.writelines((_checksum(path, *parts), *parts))
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def store(path: Path, data: bytes) -> None:
-    """Write whole or not at all. A failure costs only the time to compute the data again."""
-    partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_bytes(_checksum(path, data) + data)
-        partial.replace(path)
-    except OSError:
-        with contextlib.suppress(OSError):
-            partial.unlink()
+    """`save`, where a failure costs only the time to compute the data again."""
+    with contextlib.suppress(OSError):
+        save(path, data)
