@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
@@ -11,6 +11,13 @@ from covengine.config.usage import Counts
 
 BearerName = Literal["speech", "data64", "data128", "data384"]
 
+Tier = Literal["umbrella", "macro", "small"]
+TIERS: tuple[Tier, ...] = get_args(Tier)
+"""Names for the priorities 1, 2 and 3."""
+
+_PRIORITY = Counts("where layers with no traffic_share differ in priority, and carry [traffic]")
+_PREFERRED = Counts("for a layer that shares [traffic] with one of a lower priority")
+_COUPLED = Counts("for an LTE or NR layer that carries [traffic]")
 _TRAFFIC = Counts("for a layer that carries [traffic]")
 _NOISE = Counts("for rasters with noise, such as sinr")
 _HANDOVER = Counts("for handover and active_set")
@@ -20,6 +27,7 @@ _GSM = Counts("for a GSM layer's c_to_ia and zones")
 _UMTS = Counts("for a UMTS layer's service_speech and the like, unless [traffic] replaces it")
 _BREATHING = Counts("for a UMTS layer that carries [traffic]")
 _RATE = Counts("for LTE or NR, if you ask for throughput or give [traffic] to carry")
+_ARRAYS = Counts("for an LTE or NR layer with antenna arrays that carries [traffic]")
 _TDD = Counts("for throughput in TDD")
 _NR = Counts("for an NR layer's rsrp, sinr and the like")
 
@@ -37,6 +45,9 @@ class Maps(Table):
 
     rasters: list[str] | Literal["all"] | None = None
     traffic_share: Annotated[float | None, _TRAFFIC] = Field(default=None, ge=0, le=1)
+    priority: Annotated[Tier | Annotated[int, Field(ge=1, le=8)], _PRIORITY] = "macro"
+    priority_load: Annotated[float, _PREFERRED] = Field(default=0.8, gt=0, le=1)
+    coupled_loads: Annotated[bool, _COUPLED] = False
     noise_figure_db: Annotated[float, _NOISE] = Field(default=7.0, ge=0, le=30)
     handover_db: Annotated[float, _HANDOVER] = Field(default=3.0, gt=0, le=20)
     protection_db: Annotated[float | None, _ZONES] = Field(default=None, ge=-30, le=50)
@@ -55,6 +66,7 @@ class Maps(Table):
     highest_uplink_load: Annotated[float, _BREATHING] = Field(default=0.75, gt=0, le=0.99)
     bearers: Annotated[dict[BearerName, BearerSettings], _UMTS] = Field(default_factory=dict)
     mimo_layers: Annotated[int, _RATE] = Field(default=1, ge=1, le=8)
+    multi_user_gain: Annotated[float | None, _ARRAYS] = Field(default=None, ge=1, le=16)
     overhead: Annotated[float | None, _RATE] = Field(default=None, ge=0, lt=1)
     duplex: Annotated[Literal["fdd", "tdd"] | None, _RATE] = None
     downlink_share: Annotated[float, _TDD] = Field(default=9 / 14, gt=0, le=1)

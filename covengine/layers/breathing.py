@@ -8,13 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from covengine.layers.catalog import UmtsMaps
 from covengine.layers.layer import Layer
+from covengine.layers.maps.umts import UmtsMaps
+from covengine.layers.relaxation import MOST_ROUNDS, SETTLED, Relaxation
 from covengine.layers.tile import LayerTile
 
-MOST_ROUNDS = 40
-SETTLED = 0.002
-"""The loads are taken as found when no round would move one by more than this."""
+_USUAL_OTHER_CELL_RATIO = 0.55
 
 OFFERED, REACHABLE, UPLINK, DOWNLINK = range(4)
 Demands = NDArray[np.float64]
@@ -51,6 +50,18 @@ def demands(tile: LayerTile, erlang: NDArray[np.floating]) -> Demands:
     return sums
 
 
+def nominal_capacity_erl(layer: Layer) -> float:
+    """What fills a cell in one direction, at the usual other-cell ratio and with no noise."""
+    radio, options, others = layer.radio, layer.options, _USUAL_OTHER_CELL_RATIO
+    bearers = radio.bearers.values()
+    up = sum(own.traffic_share * own.activity * own.uplink_ratio for own in bearers)
+    down = sum(own.traffic_share * own.activity * own.downlink_ratio for own in bearers)
+    return min(
+        options.highest_uplink_load / (up * (1 + others)),
+        (1 - options.common_share) / (down * (1 - radio.orthogonality + others)),
+    )
+
+
 @dataclass(frozen=True)
 class Balance:
     layer: Layer
@@ -66,19 +77,16 @@ def breathe(layer: Layer, measure: Callable[[Layer], Demands]) -> Balance:
     options, count = layer.options, len(layer.cells)
     empty = np.array([[options.common_share], [0.0]])
     room = np.array([[1 - options.common_share], [options.highest_uplink_load]])
-    loads, pace, last_move = np.tile(empty, count), np.ones((2, count)), np.zeros((2, count))
+    loads, relaxation = np.tile(empty, count), Relaxation()
     for _ in range(MOST_ROUNDS):
         layer = layer.loaded(loads[0].copy(), loads[1].copy())
         found = measure(layer)
         wanted = found[[DOWNLINK, UPLINK]]
         admitted = 1 / np.maximum((wanted / room).max(axis=0), 1)
-        move = empty + admitted * wanted - loads
-        # A cell that overshoots, as its edge users drop out and come back, takes smaller steps.
-        pace = np.where(move * last_move < 0, pace / 2, np.minimum(pace * 1.2, 1))
-        unsettled = float(np.abs(pace * move).max())
-        if unsettled < SETTLED:
+        step = relaxation.step(empty + admitted * wanted - loads)
+        if (unsettled := float(np.abs(step).max())) < SETTLED:
             break
-        loads, last_move = loads + pace * move, move
+        loads = loads + step
     carried = np.divide(
         admitted * found[REACHABLE], found[OFFERED], out=np.ones(count), where=found[OFFERED] > 0
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 
@@ -13,10 +13,11 @@ from covengine.config.maps import Maps
 from covengine.config.usage import overlay, recording, unrecorded
 from covengine.errors import InputError, Notes, suggestion
 from covengine.inputs.quality import QualityTable, read_quality
-from covengine.layers import breathing
-from covengine.layers.catalog import KINDS, OfdmMaps, maps_class, rasters_of, sums_for
+from covengine.layers import breathing, pools
+from covengine.layers.catalog import KINDS, maps_class, rasters_of, sums_for
 from covengine.layers.kind import RasterKind
 from covengine.layers.layer import ASSUMED_SECTOR_GAIN_DB, Layer, Radio, width_mhz
+from covengine.layers.maps.ofdm import OfdmMaps
 from covengine.layers.radiation import Beams
 from covengine.layers.tile import BlankPixel
 from covengine.pathloss.masts import mast_of
@@ -127,12 +128,10 @@ def _threshold_dbm(project: Project, name: str, cells: list[Cell]) -> float:
 
 
 def check_layers(
-    project: Project, layers: Sequence[Layer], carrying: Collection[str], notes: Notes
+    project: Project, layers: Sequence[Layer], carriers: Sequence[pools.Pool], notes: Notes
 ) -> None:
-    """`carrying` names the layers that are offered traffic.
-
-    The layers must be newly built, since a figure that `Radio` has cached reads no key.
-    """
+    """The layers must be newly built, since a figure that `Radio` has cached reads no key."""
+    carrying = {name for pool in carriers for name in pool.layers}
     maps, own_tables = project.settings.maps, project.settings.layers
     by_name = {layer.name: layer for layer in layers}
     for name in own_tables:
@@ -142,6 +141,8 @@ def check_layers(
     with recording() as reads:
         for layer in layers:
             _try_on_a_blank_pixel(layer, layer.name in carrying)
+        for pool in carriers:
+            _note_pool(pool, [by_name[name] for name in pool.layers], notes)
         if layers:
             _check_named_rasters(project.place("maps.rasters"), maps, layers)
         for name, table in own_tables.items():
@@ -181,7 +182,19 @@ def _try_on_a_blank_pixel(layer: Layer, carries_traffic: bool) -> None:
     for name in layer.computed:
         getattr(maps, name)
     if carries_traffic and isinstance(maps, OfdmMaps):
-        _ = maps.throughput
+        _ = maps.capacity_mbps, pools.is_coupled(layer)
+
+
+def _note_pool(pool: pools.Pool, layers: Sequence[Layer], notes: Notes) -> None:
+    if not pool.is_steered:
+        return
+    pools.preference(layers)
+    by_rank: dict[int, list[str]] = {}
+    for name, rank in zip(pool.layers, pools.ranks(layers), strict=True):
+        by_rank.setdefault(rank, []).append(name)
+    order = ", then ".join(" and ".join(by_rank[rank]) for rank in sorted(by_rank, reverse=True))
+    part = "the demand" if pool.share == 1 else f"{pool.share:.0%} of the demand"
+    notes.understood("traffic", f"{part} goes to {order}, by coverage and free capacity")
 
 
 def _no_demand(layer: Layer) -> breathing.Demands:
@@ -261,6 +274,8 @@ def _check_load(layer: Layer, carries_traffic: bool, notes: Notes) -> None:
             raise InputError.at(f"layer {layer.name}", cause, remedy)
         if given:
             notes.warn(f"Layer {layer.name} takes its loads from the traffic, not from the table.")
+    elif carries_traffic and pools.is_coupled(layer):
+        notes.understood("layers", f"{layer.name}: loads follow the traffic")
     elif "loaded" not in sums_for(layer.computed):
         if given and not layer.radio.has_used("payload_share"):
             notes.warn(f"The load column changes no raster of layer {layer.name}. Ask for sinr.")

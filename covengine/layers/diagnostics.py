@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from covengine.layers.catalog import LayerMaps
+from covengine.layers.maps.base import LayerMaps
 from covengine.layers.radiation import SILENT_DBM
 
 _WORTH_A_WARNING = 0.05

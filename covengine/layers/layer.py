@@ -178,6 +178,10 @@ class Layer:
     model_sigma_db: float | None
     """The measured error of its cells' model, where that is known."""
     traffic_uplink_load: NDArray[np.float64] | None = None
+    appeal: NDArray[np.float64] | None = None
+    """Where traffic steers between layers: see `layers.steering`."""
+    capacity_erl: NDArray[np.float32] | None = None
+    """Likewise, for GSM and UMTS."""
 
     @property
     def technology(self) -> str | None:
@@ -211,6 +215,8 @@ class Layer:
             return np.full(len(self.cells), self.options.uplink_load)
         return self.traffic_uplink_load
 
-    def loaded(self, load: NDArray[np.float64], uplink_load: NDArray[np.float64]) -> Layer:
+    def loaded(
+        self, load: NDArray[np.float64], uplink_load: NDArray[np.float64] | None = None
+    ) -> Layer:
         carriers = self.carriers._replace(weights=np.repeat(load, np.diff(self.carriers.starts)))
         return replace(self, carriers=carriers, traffic_uplink_load=uplink_load)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covengine.pipeline.loads import windows_beyond
+from covengine.pipeline.demand import windows_beyond
 from covengine.pipeline.study import Study
 from covengine.store.folder import Store
 

@@ -1,213 +1,239 @@
-"""Between the stages: the traffic beyond the map, and the loads of cells that breathe."""
+"""Between the stages: which layer takes the traffic, and the loads that follow from it."""
 
 from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from covengine.layers import breathing
-from covengine.layers.catalog import maps_class, rasters_of, sums_for
+from covengine.errors import listing
+from covengine.layers import breathing, pools, steering
 from covengine.layers.layer import Layer
-from covengine.layers.receivers import Receivers
-from covengine.layers.tile import LayerTile, Sources
-from covengine.pathloss.masts import Placement, label, place_all
+from covengine.layers.maps.base import LayerMaps
+from covengine.layers.maps.ofdm import OfdmMaps
+from covengine.layers.pools import Pool
+from covengine.layers.relaxation import MOST_ROUNDS, SETTLED, Relaxation
+from covengine.pipeline.demand import DemandGround, Outcome, beyond_the_map, the_map
 from covengine.pipeline.study import Study
-from covengine.pipeline.tiles import TILE_SIDE, tiles_of
-from covengine.pipeline.windows import Windows, compute_windows
+from covengine.pipeline.windows import Windows
 from covengine.pipeline.workers import Workers
 from covengine.progress import Progress
-from covengine.radio.technology import technology_of
+from covengine.scene.geometry import to_lattice
 from covengine.scene.grid import Grid
-from covengine.statistics.outskirts import Outskirts, share_outside
 from covengine.statistics.tables import OFF_MAP
-from covengine.statistics.traffic import TrafficDensity
 from covengine.statistics.zonal import served_amounts
 
 CellColumns = dict[int, dict[str, object]]
 
 _SUM_STEPS = 2**20
 """Sums are rounded to this fraction, so that the order of adding up tiles cannot move a load."""
-_NOTABLE_SHARE = 0.01
-
-
-class _Ground(NamedTuple):
-    """The map or its outskirts, as one layer reaches it."""
-
-    tiles: list[Grid]
-    sources: Sources
-    receivers: Receivers
-    demand: Callable[[Grid], np.ndarray]
-    """In each pixel of a tile: the Erlangs or Mbit/s that all layers of the kind share."""
-
-    def for_workers(self) -> _Ground:
-        return self._replace(tiles=[])
+_MOST_PATCHES = 4_000_000
+"""Of all tiles together. With four layers they take 160 MB."""
+_LIGHT_LOADS = 0.02, 0.2
+"""Between these, a load must settle to the same share of itself, since SINR follows ratios."""
 
 
 def balance_loads(
     study: Study, windows: Windows, workers: Workers, progress: Progress
 ) -> tuple[list[Layer], CellColumns]:
-    """Every layer with its loads, and further columns of cells.csv by server id."""
-    layers: list[Layer] = []
+    """Every layer with its loads and appeals, and further columns of cells.csv by server id."""
+    balanced = {layer.name: layer for layer in study.layers}
     columns: CellColumns = defaultdict(dict)
-    traffic, beyond = study.statistics.traffic, _beyond_the_map(study, windows, workers, progress)
-    for layer in study.layers:
-        outskirts = [beyond[layer.name]] if layer.name in beyond else []
-        if traffic and breathing.breathes(layer) and layer.name in study.shares:
-            sources, erlang = windows.sources(study, layer), partial(_erlang, traffic)
-            grounds = [_Ground(tiles_of(study), sources, study.receivers, erlang), *outskirts]
-            balance = _balance(study, layer, grounds, workers, progress)
-            layer = balance.layer
-            figures = np.round([layer.load, layer.uplink_load, balance.blocking], 4).T.tolist()
-            for cell, (down, up, blocking) in zip(layer.cells, figures, strict=True):
-                columns[cell.server_id] = {"load": down, "uplink_load": up, "blocking": blocking}
-        for ground in outskirts:
-            _add_off_map(study, layer, ground, workers, progress, columns)
-        layers.append(layer)
-    return layers, dict(columns)
+    beyond = beyond_the_map(study, windows, workers, progress)
+    for pool in study.pools:
+        layers, outskirts = study.layers_of(pool), [beyond[pool]] if pool in beyond else []
+        grounds = [the_map(study, pool, layers, windows), *outskirts]
+        passes = _Passes(study, pool, grounds, workers, progress)
+        if pool.is_steered or pools.is_coupled(layers[0]):
+            layers = _steer_and_couple(passes, layers)
+        for index, layer in enumerate(layers):
+            if breathing.breathes(layer):
+                layers[index] = _breathe(passes, layers, layer, columns)
+        if outskirts:
+            _add_off_map(replace(passes, grounds=outskirts), layers, columns)
+        balanced |= {layer.name: layer for layer in layers}
+    return list(balanced.values()), dict(columns)
 
 
-def _beyond_the_map(
-    study: Study, windows: Windows, workers: Workers, progress: Progress
-) -> dict[str, _Ground]:
-    """By layer, with the path loss to it."""
-    traffic, grid = study.statistics.traffic, study.scene.grid
-    if not traffic or not (outskirts := traffic.outskirts):
-        return {}
-    if outskirts.share_without_terrain >= _NOTABLE_SHARE:
-        study.notes.warn(
-            f"About {outskirts.share_without_terrain:.0%} of the people within the sites' radius "
-            "live beyond the map and the terrain, and load no cell. Add terrain to count them."
+def balanced_layer(
+    study: Study, layer: Layer, windows: Windows, workers: Workers, progress: Progress
+) -> Layer:
+    """One layer with the loads that a run gives it."""
+    own = [pool for pool in study.pools if layer.name in pool.layers]
+    if not own or not (breathing.breathes(layer) or pools.is_coupled(layer)):
+        return layer
+    layers, _ = balance_loads(replace(study, pools=own), windows, workers, progress)
+    return next(found for found in layers if found.name == layer.name)
+
+
+@dataclass(frozen=True)
+class _Passes:
+    """Passes over all the ground that loads one pool."""
+
+    study: Study
+    pool: Pool
+    grounds: list[DemandGround]
+    workers: Workers
+    progress: Progress
+
+    @property
+    def tiles(self) -> int:
+        return sum(len(ground.tiles) for ground in self.grounds)
+
+    def __call__(
+        self, work: Callable[[DemandGround, Grid], Outcome], task: str
+    ) -> Iterator[Outcome]:
+        outcomes = (ground.each_tile(work, self.workers) for ground in self.grounds)
+        return self.progress.track(itertools.chain.from_iterable(outcomes), self.tiles, task)
+
+    def warn_unsettled(self, names: Sequence[str], step: float) -> None:
+        self.study.notes.warn(
+            f"The loads of layer {' and '.join(names)} had not settled after {MOST_ROUNDS} "
+            f"rounds: one was still moving by {step:.3f}."
         )
-    if (ground := outskirts.ground) is None:
-        return {}
-    per_person, jobs, path_loss = _per_person(study), windows_beyond(study), study.path_loss
-    if ground.pixel_size != grid.pixel_size:  # Residuals are laid on the map's own lattice.
-        path_loss = replace(path_loss, scene=outskirts.scene, residuals=())
-    wider = replace(study, layers=[], windows=jobs, path_loss=path_loss)
-    progress.say("People beyond the map load the cells too.")
-    paths = compute_windows(wider, windows.store.folder, workers, progress)
-    touched = dict.fromkeys(block for _, window in jobs for block in window.blocks(TILE_SIDE))
-    tiles = [tile for block in touched if (tile := block.intersection(ground))]
-    tiles = [tile for tile in tiles if share_outside(tile, grid).any()]
-    receivers = replace(study.receivers, scene=outskirts.scene)
-    return {
-        layer.name: _Ground(
-            tiles,
-            paths.sources(study, layer),
-            receivers,
-            partial(_demand_beyond, outskirts, grid, per_person[layer.name]),
+
+
+def _steer_and_couple(passes: _Passes, layers: list[Layer]) -> list[Layer]:
+    """From an empty network up: loads give SINR, SINR gives capacities, and those give loads."""
+    pool, traffic = passes.pool, passes.study.statistics.traffic
+    if traffic and pool.unit == "erlang":
+        layers = [
+            replace(own, capacity_erl=pools.capacity_erl(own, traffic.gsm_carriers))
+            for own in layers
+        ]
+    ends = np.cumsum([len(layer.cells) for layer in layers])[:-1]
+    follows = np.concatenate([_follows_traffic(passes.study, pool, layer) for layer in layers])
+    loads = np.where(follows, 0.0, np.concatenate([layer.load for layer in layers]))
+    preference, appeal, relaxation = pools.preference(layers), None, Relaxation()
+    most = _MOST_PATCHES // passes.tiles
+    for number in range(1, MOST_ROUNDS + 1):
+        layers = [own.loaded(part) for own, part in zip(layers, np.split(loads, ends), strict=True)]
+        task = f"Traffic of {', '.join(pool.layers)}" + (f", round {number}" * bool(follows.any()))
+        parts = passes(partial(_patches, layers, pool.share, most), task)
+        found = steering.balance(steering.Patches.joined(list(parts)), preference, appeal)
+        appeal, step = found.appeal, relaxation.step(follows * (np.minimum(found.load, 1) - loads))
+        if np.all(np.abs(step) < SETTLED * np.clip(loads, *_LIGHT_LOADS) / _LIGHT_LOADS[1]):
+            break
+        loads = np.where(follows, np.rint((loads + step) * _SUM_STEPS) / _SUM_STEPS, loads)
+    else:
+        passes.warn_unsettled(pool.layers, float(np.abs(step).max()))
+    if not found.is_settled:
+        passes.study.notes.warn(
+            f"The traffic of {', '.join(pool.layers)} found no exact balance, so some cells may "
+            "carry more than their part."
         )
-        for layer in study.layers
-        if layer.name in per_person
-    }
+    appeals = np.split(found.appeal, ends)
+    return [replace(own, appeal=part) for own, part in zip(layers, appeals, strict=True)]
 
 
-def windows_beyond(study: Study) -> list[tuple[Placement, Grid]]:
-    """Each mast that people beyond the map load, with its part of their ground."""
-    traffic = study.statistics.traffic
-    if not (traffic and traffic.outskirts and (ground := traffic.outskirts.ground)):
-        return []
-    layers = _per_person(study)
-    masts = {m: own for m, own in study.masts.items() if any(c.layer in layers for c in own)}
-    placements = place_all(list(masts), ground, [label(cells) for cells in masts.values()])
-    return [(own, window) for own in placements if (window := own.circle.intersection(ground))]
-
-
-def _per_person(study: Study) -> dict[str, float]:
-    """The demand, for each layer whose demand does not end with the region."""
-    traffic = study.statistics.traffic
+def _follows_traffic(study: Study, pool: Pool, layer: Layer) -> NDArray[np.bool_]:
+    """By cell. One that stands off the map keeps its load, unless the demand there is known."""
+    follows, traffic = np.full(len(layer.cells), pools.is_coupled(layer)), study.statistics.traffic
     assert traffic
-    loaded = (layer for layer in study.layers if layer.name in study.shares)
-    scales = {layer.name: traffic.scales[_unit(layer)] for layer in loaded}
-    return {name: scale.factor for name, scale in scales.items() if not scale.confined}
+    if not follows.any():
+        return follows
+    if traffic.scales[pool.unit].confined or (traffic.outskirts and not traffic.outskirts.is_whole):
+        lat, lon = np.array([(cell.lat, cell.lon) for cell in layer.cells]).T
+        follows = study.scene.grid.holds(*to_lattice(study.scene.grid, lat, lon))
+    if kept := [cell.cell_id for cell, own in zip(layer.cells, follows, strict=True) if not own]:
+        study.notes.warn(
+            f"These cells of layer {layer.name} stand off the map, where the demand is unknown, so "
+            f"they interfere at the load of the site table, or else at full load: {listing(kept)}."
+        )
+    if any(own and cell.load is not None for cell, own in zip(layer.cells, follows, strict=True)):
+        study.notes.warn(
+            f"Layer {layer.name} takes its loads from the traffic, not from the table."
+        )
+    return follows
 
 
-def _unit(layer: Layer) -> str:
-    return technology_of(layer.technology).traffic or ""
+def _patches(
+    layers: Sequence[Layer], share: float, most: int, ground: DemandGround, tile: Grid
+) -> steering.Patches:
+    offers = [pools.offer(maps) for maps in ground.maps(layers, tile)]
+    counts = [len(layer.cells) for layer in layers]
+    return steering.Patches.of(offers, counts, share * ground.demand(tile), most)
 
 
-def _erlang(traffic: TrafficDensity, tile: Grid) -> np.ndarray:
-    return traffic.on(tile).in_pixel("erlang")
+def _shared(
+    pool: Pool, layers: Sequence[Layer], ground: DemandGround, tile: Grid
+) -> dict[str, tuple[LayerMaps, np.ndarray]]:
+    """By layer: its maps, and the demand that it is offered in each pixel."""
+    maps, demand = list(ground.maps(layers, tile)), ground.demand(tile)
+    if not pool.is_steered:
+        return {layers[0].name: (maps[0], pool.share * demand)}
+    shares = pools.pixel_shares(pool, layers, [pools.offer(own) for own in maps])
+    return {own.layer.name: (own, shares[own.layer.name] * demand) for own in maps}
 
 
-def _demand_beyond(outskirts: Outskirts, grid: Grid, per_person: float, tile: Grid) -> np.ndarray:
-    return per_person * outskirts.people(tile, grid)
+def _breathe(passes: _Passes, layers: list[Layer], layer: Layer, columns: CellColumns) -> Layer:
+    rounds = itertools.count(1)
+
+    def measure(loaded: Layer) -> breathing.Demands:
+        pooled = [loaded if own is layer else own for own in layers]
+        work = partial(_demands, passes.pool, pooled, layer.name)
+        total = np.zeros((4, len(layer.cells)))
+        for cells, sums in passes(work, f"Loads of {layer.name}, round {next(rounds)}"):
+            total[:, cells] += sums
+        return np.rint(total * _SUM_STEPS) / _SUM_STEPS
+
+    balance = breathing.breathe(layer, measure)
+    if balance.unsettled >= SETTLED:
+        passes.warn_unsettled([layer.name], balance.unsettled)
+    found = balance.layer
+    figures = np.round([found.load, found.uplink_load, balance.blocking], 4).T.tolist()
+    for cell, (down, up, blocking) in zip(found.cells, figures, strict=True):
+        columns[cell.server_id] = {"load": down, "uplink_load": up, "blocking": blocking}
+    return found
 
 
-def _add_off_map(
-    study: Study,
-    layer: Layer,
-    ground: _Ground,
-    workers: Workers,
-    progress: Progress,
-    columns: CellColumns,
-) -> None:
+def _demands(
+    pool: Pool, layers: Sequence[Layer], name: str, ground: DemandGround, tile: Grid
+) -> tuple[np.ndarray, breathing.Demands]:
+    """Only the cells that serve this tile, since the outcome may cross a network."""
+    maps, erlang = _shared(pool, layers, ground, tile)[name]
+    sums = breathing.demands(maps.tile, erlang)
+    cells = np.flatnonzero(sums.any(axis=0))
+    return cells, sums[:, cells]
+
+
+def _add_off_map(passes: _Passes, layers: Sequence[Layer], columns: CellColumns) -> None:
     """What the outskirts add to each cell. A cell whose reach they do not span gets no load."""
-    work = partial(_served, layer, study.shares[layer.name], ground.for_workers())
-    outcomes, task = workers.map(work, ground.tiles), f"Traffic of {layer.name} beyond the map"
-    totals: dict[str, np.ndarray] = defaultdict(partial(np.zeros, len(layer.cells)))
-    for cells, sums in progress.track(outcomes, len(ground.tiles), task):
-        for column, values in sums.items():
-            totals[column][cells] += values
+    study, pool = passes.study, passes.pool
+    totals: dict[str, dict[str, np.ndarray]] = {
+        layer.name: defaultdict(partial(np.zeros, len(layer.cells))) for layer in layers
+    }
+    task = f"Traffic of {', '.join(pool.layers)} beyond the map"
+    for by_layer in passes(partial(_served, pool, layers), task):
+        for name, (cells, sums) in by_layer.items():
+            for column, values in sums.items():
+                totals[name][column][cells] += values
     traffic = study.statistics.traffic
     assert traffic and traffic.outskirts
     on_map = {cell.server_id for own, _ in study.windows for cell in study.masts[own.mast]}
-    for index, cell in enumerate(layer.cells):
-        own = columns[cell.server_id]
-        own |= {OFF_MAP + column: float(values[index]) for column, values in totals.items()}
-        if not (traffic.outskirts.is_whole or cell.server_id in on_map):
-            own |= {"load": None, "blocking": None}
-            if "uplink_load" in own:
-                own["uplink_load"] = None
+    for layer in layers:
+        for index, cell in enumerate(layer.cells):
+            own = columns[cell.server_id]
+            own |= {OFF_MAP + key: float(sums[index]) for key, sums in totals[layer.name].items()}
+            if not (traffic.outskirts.is_whole or cell.server_id in on_map):
+                own |= {"load": None, "blocking": None}
+                if "uplink_load" in own:
+                    own["uplink_load"] = None
 
 
 def _served(
-    layer: Layer, share: float, ground: _Ground, tile: Grid
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """The cells that serve a tile, and what it adds to their columns."""
-    has_rates = "throughput" in rasters_of(layer.technology)
-    wanted = sums_for(["throughput"] if has_rates else [])
-    received = LayerTile(layer, ground.receivers.on(tile), wanted, ground.sources)
-    maps, demand = maps_class(layer.technology)(received), ground.demand(tile).ravel()
-    rate_mbps = maps.throughput if has_rates else None  # type: ignore[attr-defined]
-    amounts = served_amounts({_unit(layer): demand}, maps.covered, share, rate_mbps)
-    cells = np.flatnonzero(np.bincount(received.best_cell))
-    return cells, {key: np.bincount(received.best_cell, own)[cells] for key, own in amounts.items()}
-
-
-def _balance(
-    study: Study, layer: Layer, grounds: list[_Ground], workers: Workers, progress: Progress
-) -> breathing.Balance:
-    rounds, count = itertools.count(1), sum(len(ground.tiles) for ground in grounds)
-
-    def measure(loaded: Layer) -> breathing.Demands:
-        outcomes = itertools.chain.from_iterable(
-            workers.map(partial(_demands, loaded, own.for_workers()), own.tiles) for own in grounds
-        )
-        task = f"Loads of {layer.name}, round {next(rounds)}"
-        total = np.zeros((4, len(layer.cells)))
-        for cells, sums in progress.track(outcomes, count, task):
-            total[:, cells] += sums
-        return np.rint(study.shares[layer.name] * total * _SUM_STEPS) / _SUM_STEPS
-
-    balance = breathing.breathe(layer, measure)
-    if balance.unsettled >= breathing.SETTLED:
-        study.notes.warn(
-            f"The loads of layer {layer.name} had not settled after {breathing.MOST_ROUNDS} "
-            f"rounds: one was still moving by {balance.unsettled:.3f}."
-        )
-    return balance
-
-
-def _demands(layer: Layer, ground: _Ground, tile: Grid) -> tuple[np.ndarray, breathing.Demands]:
-    """Only the cells that serve this tile, since the outcome may cross a network."""
-    received = LayerTile(layer, ground.receivers.on(tile), {"loaded"}, ground.sources)
-    sums = breathing.demands(received, ground.demand(tile))
-    cells = np.flatnonzero(sums.any(axis=0))
-    return cells, sums[:, cells]
+    pool: Pool, layers: Sequence[Layer], ground: DemandGround, tile: Grid
+) -> dict[str, tuple[np.ndarray, dict[str, np.ndarray]]]:
+    """By layer: the cells that serve a tile, and what it adds to their columns."""
+    served = {}
+    for name, (maps, demand) in _shared(pool, layers, ground, tile).items():
+        capacity_mbps = maps.capacity_mbps if isinstance(maps, OfdmMaps) else None
+        amounts = served_amounts({pool.unit: demand}, maps.covered, 1.0, capacity_mbps)
+        cells = np.flatnonzero(np.bincount(maps.cell))
+        served[name] = cells, {k: np.bincount(maps.cell, own)[cells] for k, own in amounts.items()}
+    return served

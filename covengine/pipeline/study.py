@@ -19,6 +19,7 @@ from covengine.inputs.sites import read_cells, site_files
 from covengine.inputs.watch import Watch
 from covengine.layers.build import build_layers, check_layers
 from covengine.layers.layer import Layer
+from covengine.layers.pools import Pool, find_pools
 from covengine.layers.receivers import Receivers
 from covengine.pathloss.calibration import open_residuals, review_calibrations
 from covengine.pathloss.choice import choose_models, gases_db_per_km, refuse_unused_class_keys
@@ -29,10 +30,9 @@ from covengine.propagation.catalog import LINE_OF_SIGHT
 from covengine.propagation.clutter import ClutterClass
 from covengine.propagation.model import UnsupportedLinkError
 from covengine.radio.cell import Cell
-from covengine.radio.technology import technology_of
 from covengine.scene.grid import Grid
 from covengine.scene.scene import Scene, open_scene
-from covengine.statistics.traffic import TrafficDensity, open_traffic
+from covengine.statistics.traffic import open_traffic
 from covengine.statistics.zonal import ZonalStatistics
 from covengine.statistics.zones import Zones
 from covengine.store.keys import key_of
@@ -52,13 +52,16 @@ class Study:
     receivers: Receivers
     statistics: ZonalStatistics
     areas: list[Area]
-    shares: dict[str, float]
-    """Of the demand, for each layer that carries some."""
+    pools: list[Pool]
+    """Every layer that carries traffic is in one."""
     reference: ReferencePlan
     files: list[Path]
     """Every input file."""
     region_digest: str
     """Of the files that hold the areas."""
+
+    def layers_of(self, pool: Pool) -> list[Layer]:
+        return [layer for layer in self.layers if layer.name in pool.layers]
 
 
 def open_study(project: Project, notes: Notes, ground_folder: Path | None = None) -> Study:
@@ -90,8 +93,8 @@ def open_study(project: Project, notes: Notes, ground_folder: Path | None = None
     windows = _windows(project, masts, scene.grid, notes)
     zones = Zones(features.areas, scene.grid, notes)
     traffic = open_traffic(project, scene, zones, notes, cells)
-    shares = _traffic_shares(project, layers, traffic)
-    check_layers(project, layers, shares, notes)
+    pools = find_pools(project, layers, traffic.scales if traffic else ())
+    check_layers(project, layers, pools, notes)
     files = [
         *of_sites,
         *scene.files,
@@ -116,7 +119,7 @@ def open_study(project: Project, notes: Notes, ground_folder: Path | None = None
         receivers=Receivers.of(project, scene),
         statistics=ZonalStatistics(zones, cells, traffic, features.lines, notes, scene),
         areas=features.areas,
-        shares=shares,
+        pools=pools,
         reference=reference,
         region_digest=region_digest,
         files=list(dict.fromkeys(files + _other_files(path_loss, models, layers))),
@@ -132,26 +135,6 @@ def _other_files(path_loss: PathLoss, models: set[str], layers: list[Layer]) -> 
     if "p1546" in models:
         files.append(dict(path_loss.choice("p1546").options)["curves"].path)
     return files
-
-
-def _traffic_shares(
-    project: Project, layers: list[Layer], traffic: TrafficDensity | None
-) -> dict[str, float]:
-    """The layers of a kind that state no share split what the others leave."""
-    shares: dict[str, float] = {}
-    for unit in sorted(traffic.scales.keys() - {"people"}) if traffic else ():
-        stated = {
-            lay.name: lay.options.traffic_share
-            for lay in layers
-            if technology_of(lay.technology).traffic == unit
-        }
-        left = 1 - sum(filter(None, stated.values()))
-        if left < -1e-3:
-            cause = f"the traffic_share of {', '.join(stated)} adds up to {1 - left:g}"
-            raise InputError.at(project.place("layers"), cause, "Make it 1 or less")
-        silent = sum(share is None for share in stated.values())
-        shares |= {name: max(left, 0) / silent if s is None else s for name, s in stated.items()}
-    return shares
 
 
 def _note_overridden(project: Project, cells: list[Cell], notes: Notes) -> None:

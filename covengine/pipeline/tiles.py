@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from covengine.layers.catalog import maps_class, rasters_of, sums_for
 from covengine.layers.diagnostics import Diagnostics
 from covengine.layers.layer import Layer
+from covengine.layers.pools import offer, pixel_shares
+from covengine.layers.steering import Offer
 from covengine.layers.tile import LayerTile
 from covengine.outputs.rasters import RasterWriter, with_style
 from covengine.pipeline.study import Study
@@ -26,7 +29,17 @@ from covengine.store.keys import array_hash, key_of
 
 TILE_SIDE = 256
 EXTRAPOLATED = "The model is extrapolated"
-_RATES = {"throughput_mbps": "throughput", "resource_block_mbps": "block_mbps"}
+_RATES = {"capacity_mbps": "capacity_mbps", "resource_block_mbps": "block_mbps"}
+
+
+class Service(NamedTuple):
+    """What the statistics need of one layer on one tile, flattened."""
+
+    covered: np.ndarray
+    probability: np.ndarray
+    best_server: np.ndarray
+    capacity_mbps: np.ndarray | None = None
+    resource_block_mbps: np.ndarray | None = None
 
 
 class TileWork:
@@ -37,7 +50,8 @@ class TileWork:
     ) -> None:
         self._receivers, self._statistics = study.receivers, study.statistics
         loads = [array_hash(layer.load, layer.uplink_load) for layer in layers]
-        self._shares = study.shares
+        loads += [array_hash(layer.appeal) for layer in layers if layer.appeal is not None]
+        self._pools = {name: pool for pool in study.pools for name in pool.layers}
         self._store = replace(store, run_key=key_of(store.run_key, loads))
         self._layers = [
             (
@@ -61,7 +75,8 @@ class TileWork:
 
     def compute(self, tile: Grid) -> FinishedTile:
         ground, rasters, diagnostics = self._receivers.on(tile), {}, {}
-        statistics = self._statistics.tile(tile, ground.morphology, ~np.isnan(ground.height_m))
+        services: dict[str, Service] = {}
+        offers: dict[str, Offer] = {}
         for layer, sources, line_of_sight_sources in self._layers:
             has_rates = self._tabulates_rates(layer)
             wanted = sums_for([*layer.computed, "throughput"] if has_rates else layer.computed)
@@ -70,17 +85,33 @@ class TileWork:
             for name in layer.rasters:
                 rasters[layer.name, name] = getattr(maps, name).reshape(tile.shape)
             rates = {name: getattr(maps, own) for name, own in _RATES.items() if has_rates}
-            share, probability = self._shares.get(layer.name, 0.0), maps.coverage_probability
-            statistics.layer(
-                layer.name, maps.covered, probability, maps.best_server, share, **rates
+            services[layer.name] = Service(
+                maps.covered, maps.coverage_probability, maps.best_server, **rates
             )
+            if layer.name in self._pools and self._pools[layer.name].is_steered:
+                offers[layer.name] = offer(maps)
             diagnostics[layer.name] = Diagnostics.of(maps)
+        statistics = self._statistics.tile(tile, ground.morphology, ~np.isnan(ground.height_m))
+        shares = self._shares(offers)
+        for name, service in services.items():
+            statistics.layer(name, share=shares.get(name, 0.0), **service._asdict())
         return FinishedTile(rasters, Totals(statistics.finish(), diagnostics))
+
+    def _shares(self, offers: Mapping[str, Offer]) -> dict[str, np.ndarray | float]:
+        """Of the demand, for each layer that carries some."""
+        shares: dict[str, np.ndarray | float] = {}
+        for pool in dict.fromkeys(self._pools.values()):
+            if pool.is_steered:
+                layers = [layer for layer, _, _ in self._layers if layer.name in pool.layers]
+                shares |= pixel_shares(pool, layers, [offers[name] for name in pool.layers])
+            else:
+                shares[pool.layers[0]] = pool.share
+        return shares
 
     def _tabulates_rates(self, layer: Layer) -> bool:
         mapped = not {"sinr", "cqi", "throughput"}.isdisjoint(layer.rasters)
         return "throughput" in rasters_of(layer.technology) and (
-            mapped or layer.name in self._shares
+            mapped or layer.name in self._pools
         )
 
 

@@ -187,6 +187,7 @@ def warn_of_cells_without_load(
     if lacking := [cell.cell_id for cell in cells if cell.server_id in unknown]:
         notes.warn(
             f"GSM cells that list no channels get no load or blocking: {listing(lacking)}. "
+            "Where layers share traffic, they count as one carrier. "
             "Give them channels, or set traffic.gsm_carriers."
         )
 

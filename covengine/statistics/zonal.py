@@ -99,8 +99,8 @@ class TileStatistics:
         covered: np.ndarray,
         probability: np.ndarray,
         best_server: np.ndarray,
-        share: float = 1.0,
-        throughput_mbps: np.ndarray | None = None,
+        share: np.ndarray | float = 1.0,
+        capacity_mbps: np.ndarray | None = None,
         resource_block_mbps: np.ndarray | None = None,
     ) -> None:
         """Add a layer, which is offered `share` of the demand. A probability of NaN counts as 0."""
@@ -116,7 +116,7 @@ class TileStatistics:
 
         server = (best_server.ravel() * self._has_terrain).astype(np.intp)
         parts["served_area", name] = area_by_server(server, covered, self._weights.pixel_km2)
-        if served := served_amounts(self._in_pixel, covered, share, throughput_mbps):
+        if served := served_amounts(self._in_pixel, covered, share, capacity_mbps):
             for column, rows in by_server(server, served).items():
                 parts[column, name] = rows
 
@@ -147,7 +147,7 @@ class TileStatistics:
             self._sums.parts[kind, layer] = route.km_by_zone(self._columns, covered)
 
     def _add_resource_blocks(
-        self, name: str, covered: np.ndarray, share: float, rate_mbps: np.ndarray
+        self, name: str, covered: np.ndarray, share: np.ndarray | float, rate_mbps: np.ndarray
     ) -> None:
         """The weights and weighted sums for a resource block's mean rate, by area and by demand."""
         counted = covered & ~np.isnan(rate_mbps)
@@ -162,8 +162,8 @@ class TileStatistics:
 def served_amounts(
     amounts: Mapping[str, np.ndarray],
     covered: np.ndarray,
-    share: float,
-    throughput_mbps: np.ndarray | None,
+    share: np.ndarray | float,
+    capacity_mbps: np.ndarray | None,
 ) -> dict[str, np.ndarray]:
     """What each pixel adds to its best server, by column of cells.csv."""
     served = {}
@@ -174,8 +174,8 @@ def served_amounts(
         served["traffic_erl"] = amounts["erlang"] * covered * share
     if "mbps" in amounts:
         served["traffic_mbps"] = offered = amounts["mbps"] * covered * share
-        if throughput_mbps is not None:
-            rate_mbps = throughput_mbps.ravel()
+        if capacity_mbps is not None:
+            rate_mbps = capacity_mbps.ravel()
             served["outage_mbps"] = offered * ~(rate_mbps > 0)
             served["load"] = ratio(offered, rate_mbps, 0)
     return served

@@ -11,6 +11,7 @@ from covengine.inputs.project_file import load_project
 from covengine.inputs.sites import read_cells
 from covengine.layers.build import build_layers, check_layers
 from covengine.layers.catalog import KINDS, maps_class, rasters_of
+from covengine.layers.pools import Pool
 from covengine.layers.receivers import Receivers
 from covengine.layers.reception import Reception
 from covengine.layers.tile import BlankPixel
@@ -23,7 +24,7 @@ def checked(folder, technology, carrying=(), **tables):
     cells = [cell(technology=technology, layer="L")]
     project, notes = load_project(write_project(folder, cells, **tables)), Notes()
     layers = build_layers(project, read_cells(project, notes), notes)
-    check_layers(project, layers, carrying, notes)
+    check_layers(project, layers, [Pool((name,), "", 1.0) for name in carrying], notes)
     return layers[0], notes.warnings
 
 

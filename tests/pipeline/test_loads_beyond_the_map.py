@@ -35,6 +35,7 @@ def run(folder, half_m, pixel_m=100, terrain=0.0, **traffic):
         inputs={"population": "ppp.tif"},
         grid=square(half_m, pixel_m),
         propagation={"model": "hata", "environment": "urban", "radius_km": 4},
+        layers={"umts2100": {"traffic_share": 0.5}},
         traffic=traffic or {"erlang_per_person": 0.025, "mbps_per_person": 0.004},
         reference_network={"terrain": {"enabled": False}},
     )

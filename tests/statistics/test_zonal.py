@@ -179,7 +179,7 @@ def test_lte_load_and_rate_by_demand(tmp_path):
     name = raster(tmp_path / "count.tif", np.where(rows < 20, 3.0, 1.0))
     rate = np.select([rows < 20, rows < 30], [100.0, 25.0], 0)
     opening = opened(tmp_path, {"population": name}, {"mbps": 320}, [cell("lte")])
-    result = tables(*opening, throughput_mbps=rate, resource_block_mbps=rate / 100)
+    result = tables(*opening, capacity_mbps=rate, resource_block_mbps=rate / 100)
     # The covered half asks for 120, 20 and 20 Mbit/s at the three rates.
     expected = {"traffic_mbps": 160, "outage_mbps": 20, "load": 2, "blocking": 0.5}
     assert {key: result.cells[0][key] for key in expected} == pytest.approx(expected)
@@ -278,7 +278,7 @@ def test_every_column_that_is_shown_elsewhere_exists(tmp_path):
         tmp_path / "l.geojson", (line, {"highway": "road"}), (line, {"railway": "rail"})
     )
     opening = opened(tmp_path, {"roads": roads}, {"population": 9, "mbps": 5}, [cell("lte")])
-    result = tables(*opening, throughput_mbps=np.ones((40, 40)))
+    result = tables(*opening, capacity_mbps=np.ones((40, 40)))
     (speech,) = tables(*opened(tmp_path, {}, {"erlang": 1}, [cell("umts")])).cells
     assert {column.name for column in AREA_COLUMNS} <= result.areas[0].keys()
     assert set(CELL_FIGURES) <= result.cells[0].keys() | speech.keys()
@@ -286,7 +286,7 @@ def test_every_column_that_is_shown_elsewhere_exists(tmp_path):
 
 def test_a_cell_below_full_load_blocks_nothing(tmp_path):
     opening = opened(tmp_path, {}, {"mbps": 40}, [cell("lte")])
-    (row,) = tables(*opening, share=0.25, throughput_mbps=np.full((40, 40), 20.0)).cells
+    (row,) = tables(*opening, share=0.25, capacity_mbps=np.full((40, 40), 20.0)).cells
     # Half of the map is covered, and the layer is offered a quarter of its demand.
     assert (row["traffic_mbps"], row["load"], row["blocking"]) == pytest.approx((5, 0.25, 0))
 

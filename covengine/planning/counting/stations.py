@@ -162,7 +162,7 @@ class Reference:
             changes[key] = used or None
         traffic = self.study.statistics.traffic
         if traffic and technology_of(self._technology).traffic in traffic.scales:
-            # A run can split traffic between layers only evenly, which would give false loads.
+            # A station is one cell here, whatever its sectors, so a run would give false loads.
             changes["layers"] = {name: {"traffic_share": 0.0} for name in sorted(layers)}
         return changed(project, changes)
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from covengine.config.planning import TuningOptions
 from covengine.layers.layer import Layer
-from covengine.pipeline.loads import balance_loads
+from covengine.pipeline.loads import balanced_layer
 from covengine.pipeline.study import Study
 from covengine.planning.plan import Plan
 from covengine.planning.samples import Points, layer_paths, sample_points, stride_for
@@ -102,7 +102,7 @@ def make_plan(bench: Workbench, options: TuningOptions) -> Plan:
 
 def _field(bench: Workbench, layer: Layer, mounts: Sequence[Mount], points: Points) -> Field:
     study, windows = replace(bench.study, layers=[layer]), bench.windows
-    (loaded,), _ = balance_loads(study, windows, bench.threads, bench.progress)
+    loaded = balanced_layer(bench.study, layer, windows, bench.threads, bench.progress)
     bench.progress.say(f"Gathering the paths to {len(points):,} points.")
     return Field(loaded, mounts, partial(layer_paths, study, windows, layer, points), len(points))
 
