@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
@@ -195,6 +195,18 @@ def _note_pool(pool: pools.Pool, layers: Sequence[Layer], notes: Notes) -> None:
     order = ", then ".join(" and ".join(by_rank[rank]) for rank in sorted(by_rank, reverse=True))
     part = "the demand" if pool.share == 1 else f"{pool.share:.0%} of the demand"
     notes.understood("traffic", f"{part} goes to {order}, by coverage and free capacity")
+    for one, other in combinations(layers, 2):
+        if any(overlap(*pair) for pair in product(_carriers(one), _carriers(other))):
+            notes.warn(
+                f"Layers {one.name} and {other.name} share traffic and have a carrier in common, "
+                "but layers do not interfere with each other. Make them one layer to count that."
+            )
+
+
+def _carriers(layer: Layer) -> set[Carrier]:
+    if layer.radio.technology.access == "tdma":
+        return set(layer.spectrum)
+    return {Carrier(None, cell.frequency_mhz, width_mhz(cell)) for cell in layer.cells}
 
 
 def _no_demand(layer: Layer) -> breathing.Demands:

@@ -61,6 +61,11 @@ class Radio:
         return np.unique([cell.site_id for cell in self.cells], return_inverse=True)[1]
 
     @cached_property
+    def frequency_mhz(self) -> float:
+        """The middle of its band."""
+        return sum(pick(cell.frequency_mhz for cell in self.cells) for pick in (min, max)) / 2
+
+    @cached_property
     def field_offset_db(self) -> ByCell:
         """From dBm at an isotropic antenna to dBµV/m."""
         return self._each(lambda cell: 77.216 + 20 * math.log10(cell.frequency_mhz))
@@ -192,6 +197,10 @@ class Layer:
     def options(self) -> Maps:
         """`[maps]`, with the layer's own table laid over it."""
         return self.radio.options
+
+    @property
+    def frequency_mhz(self) -> float:
+        return self.radio.frequency_mhz
 
     @property
     def rasters(self) -> tuple[str, ...]:

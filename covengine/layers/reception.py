@@ -37,6 +37,7 @@ class Reception(NamedTuple):
     second_dbm: NDArray[np.float32]
     second: NDArray[np.uint32]
     third_dbm: NDArray[np.float32]
+    fourth_dbm: NDArray[np.float32]
     usable_dbm: NDArray[np.float32]
     usable: NDArray[np.uint32]
     """How many cells reach `usable_dbm`, which the caller fills."""
@@ -57,6 +58,7 @@ class Reception(NamedTuple):
             second_dbm=np.full(runners_up, SILENT_DBM, np.float32),
             second=np.zeros(runners_up, np.uint32),
             third_dbm=np.full(runners_up, SILENT_DBM, np.float32),
+            fourth_dbm=np.full(runners_up, SILENT_DBM, np.float32),
             usable_dbm=np.zeros(counts, np.float32),
             usable=np.zeros(counts, np.uint32),
         )
@@ -88,12 +90,14 @@ def reached_span(codes: Any, count: int) -> tuple[int, int]:
 def _rank_runners_up(cell: int, at: int, count: int, strip: Strip, sums: Reception) -> None:
     best_dbm, best = unchecked(sums.best_dbm[at:]), unchecked(sums.best[at:])
     second_dbm, second = unchecked(sums.second_dbm[at:]), unchecked(sums.second[at:])
-    third_dbm = unchecked(sums.third_dbm[at:])
+    third_dbm, fourth_dbm = unchecked(sums.third_dbm[at:]), unchecked(sums.fourth_dbm[at:])
     for i in each(0, count):
         level_dbm, leader, was_dbm, was = strip.level_dbm[i], best[i], second_dbm[i], second[i]
         loser_dbm = smaller(level_dbm, best_dbm[i])
         loser = leader if level_dbm > best_dbm[i] else np.uint32(cell)
-        third_dbm[i] = larger(smaller(loser_dbm, was_dbm), third_dbm[i])
+        next_dbm, was_third_dbm = smaller(loser_dbm, was_dbm), third_dbm[i]
+        fourth_dbm[i] = larger(smaller(next_dbm, was_third_dbm), fourth_dbm[i])
+        third_dbm[i] = larger(next_dbm, was_third_dbm)
         second[i] = loser if loser_dbm > was_dbm else was
         second_dbm[i] = larger(loser_dbm, was_dbm)
 

@@ -86,13 +86,13 @@ class LayerTile:
         line_of_sight_sources: Sources | None = None,
     ) -> None:
         self.layer, self._ground, self._line_of_sight_sources = layer, ground, line_of_sight_sources
-        self.penetration_db = ground.penetration_db
+        self.penetration_db = ground.receivers.penetration_db(layer.frequency_mhz)[ground.clutter]
         self.receiver_gain_dbi = ground.receivers.gain_dbi
         if np.ptp(layer.load) == 0:  # One load for all is a factor on the unloaded sums.
             wanted = wanted - {"loaded"}
         self.sums = sums = Reception.empty(ground.grid.size, len(layer.spectrum), wanted)
         if "count" in wanted:  # Less half a step of signal_level's rounding.
-            sums.usable_dbm[:] = layer.threshold_dbm + ground.penetration_db - 0.5 / 256
+            sums.usable_dbm[:] = layer.threshold_dbm + self.penetration_db - 0.5 / 256
         strip, beams, carriers = new_strip(), layer.beams, layer.carriers
         for source, codes, where in sources.over(ground.grid):
             view, cells = source.view, source.cells
@@ -124,7 +124,7 @@ class LayerTile:
 
     def location_probability(self, margin_db: NDArray[np.float32]) -> NDArray[np.float32]:
         """The share of locations where log-normal shadowing takes less than the margin."""
-        by_class_db = self._ground.receivers.sigma_db(self.layer.model_sigma_db)
+        by_class_db = self._ground.receivers.sigma_db(self.layer)
         probability = np.empty_like(margin_db)
         sigma_db = np.array(by_class_db, np.float32)[self._ground.clutter]
         normal_probability(margin_db / sigma_db, probability)

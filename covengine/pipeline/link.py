@@ -54,13 +54,13 @@ def trace_link(study: Study, cell_id: str, lat: float, lon: float) -> LinkResult
     )
     rise_m = loss.ground_m[0] + settings.receiver.height_m - loss.mast_ground_m - cell.height_m
     pattern_db = float(pattern_loss_db(cell.antenna, east_m, north_m, rise_m)[0])
-    penetration_db = float(study.receivers.penetration_db[loss.clutter[0]])
+    layer = next(own for own in study.layers if own.name == cell.layer)
+    penetration_db = float(study.receivers.penetration_db(layer.frequency_mhz)[loss.clutter[0]])
     losses_db = pattern_db + float(loss.loss_db[0]) + penetration_db
     level_dbm = cell.eirp_dbm - losses_db + settings.receiver.gain_dbi
     kind = study.scene.classes[loss.clutter[0]]
-    layer = next(own for own in study.layers if own.name == cell.layer)
     threshold_dbm = layer.threshold_dbm
-    sigma_db = study.receivers.sigma_db(layer.model_sigma_db)[loss.clutter[0]]
+    sigma_db = study.receivers.sigma_db(layer)[loss.clutter[0]]
     of_path = [*beyond, *study.path_loss.flag_names(placement.mast, int(loss.flags[0]))]
     report = {
         "cell_id": cell.cell_id,

@@ -20,7 +20,7 @@ from covengine.inputs.watch import Watch
 from covengine.layers.build import build_layers, check_layers
 from covengine.layers.layer import Layer
 from covengine.layers.pools import Pool, find_pools
-from covengine.layers.receivers import Receivers
+from covengine.layers.receivers import Receivers, check_building_entry
 from covengine.pathloss.calibration import open_residuals, review_calibrations
 from covengine.pathloss.choice import choose_models, gases_db_per_km, refuse_unused_class_keys
 from covengine.pathloss.engine import PathLoss
@@ -95,6 +95,8 @@ def open_study(project: Project, notes: Notes, ground_folder: Path | None = None
     traffic = open_traffic(project, scene, zones, notes, cells)
     pools = find_pools(project, layers, traffic.scales if traffic else ())
     check_layers(project, layers, pools, notes)
+    receivers = Receivers.of(project, scene)
+    check_building_entry(project, receivers, layers, notes)
     files = [
         *of_sites,
         *scene.files,
@@ -116,7 +118,7 @@ def open_study(project: Project, notes: Notes, ground_folder: Path | None = None
         scene=scene,
         path_loss=path_loss,
         windows=windows,
-        receivers=Receivers.of(project, scene),
+        receivers=receivers,
         statistics=ZonalStatistics(zones, cells, traffic, features.lines, notes, scene),
         areas=features.areas,
         pools=pools,

@@ -41,7 +41,8 @@ class Points:
     """For each square, its point's number, or −1."""
     ground_m: Singles
     morphology: NDArray[np.uint8]
-    penetration_db: Singles
+    clutter: NDArray[np.int32]
+    """The land-cover class."""
     weights: dict[str, Floats]
     """What the square holds of each quantity in `covengine.planning.weights`."""
 
@@ -88,7 +89,7 @@ def sample_points(study: Study, stride: int) -> Points:
     rows, cols = _middles(grid, stride)
     planes = {
         name: np.zeros((rows.size, cols.size))
-        for name in ("ground", "morphology", "penetration", *names)
+        for name in ("ground", "morphology", "clutter", *names)
     }
     for tile in grid.tiles(stride * max(256 // stride, 1)):
         ground = study.receivers.on(tile)
@@ -101,7 +102,7 @@ def sample_points(study: Study, stride: int) -> Points:
             planes[name][squares] = np.add.reduceat(by_rows, starts[1], axis=1)
         planes["ground"][squares] = ground.height_m[middles]
         planes["morphology"][squares] = ground.morphology[middles]
-        planes["penetration"][squares] = ground.penetration_db.reshape(tile.shape)[middles]
+        planes["clutter"][squares] = ground.clutter.reshape(tile.shape)[middles]
     kept = ~np.isnan(planes["ground"]) & np.any([planes[name] > 0 for name in names], axis=0)
     return Points(
         grid=grid,
@@ -109,7 +110,7 @@ def sample_points(study: Study, stride: int) -> Points:
         index=np.where(kept, np.cumsum(kept).reshape(kept.shape) - 1, -1).astype(np.int32),
         ground_m=planes["ground"][kept].astype(np.float32),
         morphology=planes["morphology"][kept].astype(np.uint8),
-        penetration_db=planes["penetration"][kept].astype(np.float32),
+        clutter=planes["clutter"][kept].astype(np.int32),
         weights={name: planes[name][kept] for name in names},
     )
 
@@ -127,12 +128,13 @@ def sample_paths(
     offsets, own = (rows[down[i]] - placement.row, cols[across[j]] - placement.col), index[i, j]
     east_m, north_m = (metres_of(axis, *offsets).astype(np.float32) for axis in placement.frame)
     antenna_m = window.mast_ground_m + placement.mast.height_m
+    entry_db = study.receivers.penetration_db(placement.mast.frequency_mhz)
     return MastPaths(
         points=own,
         east_m=east_m,
         north_m=north_m,
         rise_m=points.ground_m[own] + np.float32(receiver.height_m - antenna_m),
-        loss_db=loss_db[i, j] + points.penetration_db[own] - np.float32(receiver.gain_dbi),
+        loss_db=loss_db[i, j] + entry_db[points.clutter[own]] - np.float32(receiver.gain_dbi),
     )
 
 

@@ -17,7 +17,12 @@ from covengine.radio.constants import THERMAL_NOISE_DBM_HZ, wavelength_m
 
 VEHICLE_LOSS_DB = 6.0
 """Into a car or a train."""
-_WALLS = {"concrete": (5.0, 4.0), "wood": (4.85, 0.12), "glass": (2.0, 0.2)}
+_WALLS = {
+    "concrete": (5.0, 4.0),
+    "wood": (4.85, 0.12),
+    "glass": (2.0, 0.2),
+    "coated_glass": (23.0, 0.3),
+}
 
 
 def thermal_noise_dbm(bandwidth_hz: float, noise_figure_db: float) -> float:
@@ -39,7 +44,7 @@ def uplink_offset_db(terminal_eirp_dbm: Any, station_eirp_dbm: Any, station_gain
 
 
 def wall_loss_db(material: str, frequency_mhz: float) -> float:
-    """Through concrete, wood or glass: 3GPP TR 38.901, table 7.4.3-1."""
+    """Through concrete, wood, glass or coated_glass: 3GPP TR 38.901, table 7.4.3-1."""
     base_db, per_ghz_db = _WALLS[material]
     return base_db + per_ghz_db * frequency_mhz / 1000
 

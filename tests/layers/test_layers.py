@@ -85,7 +85,7 @@ def test_penetration_replaces_the_usual_loss_on_land(tmp_path, given, losses_db)
     receiver = {"location": "indoor", "penetration_db": given}
     project = load_project(write_project(tmp_path, receiver=receiver))
     scene = SimpleNamespace(classes=[plain_class(morphology) for morphology in Morphology])
-    assert Receivers.of(project, scene).penetration_db.tolist() == losses_db
+    assert Receivers.of(project, scene).penetration_db(900).tolist() == losses_db
 
 
 def test_rows_that_differ_only_in_beamwidth_get_their_own_antennas(tmp_path):

@@ -230,3 +230,10 @@ def test_a_cell_off_the_map_keeps_the_tables_load(tmp_path):
 def test_keys_that_steer_nothing_are_refused(tmp_path, tables, key):
     with pytest.raises(InputError, match=f"{key}: it has no effect"):
         run(tmp_path, [cell("L", **LTE), cell("N", **NR)], **tables)
+
+
+@pytest.mark.parametrize(("mhz", "warnings"), [(805, 1), (810, 0)])
+def test_tiers_on_one_carrier_are_warned_of(tmp_path, mhz, warnings):
+    cells = [cell("L", **LTE), cell("S", **LTE | {"layer": "small", "frequency_mhz": mhz})]
+    result = run(tmp_path, cells, traffic={"mbps": 1})
+    assert sum("a carrier in common" in own for own in result.warnings) == warnings

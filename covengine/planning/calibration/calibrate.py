@@ -179,7 +179,7 @@ def _layer_rows(study: Study, samples: Samples, runs: dict[str, Result]) -> Iter
     """From the runs' files: coverage, and the maps' error where the measured cell serves in all."""
     layers = np.array([cell.layer for cell in study.cells])
     ids = np.array([cell.cell_id for cell in study.cells], object)
-    for layer in (own.name for own in study.layers):
+    for layer, frequency_mhz in ((own.name, own.frequency_mhz) for own in study.layers):
         own = samples[layers[samples.cell] == layer]
         maps = {when: run.at(own.lat, own.lon, layer) for when, run in runs.items()}
         served = np.all([at["cell_id"].to_numpy() == ids[own.cell] for at in maps.values()], 0)
@@ -192,7 +192,7 @@ def _layer_rows(study: Study, samples: Samples, runs: dict[str, Result]) -> Iter
         own = own[served]
         for when, run in runs.items():
             level_dbm = maps[when]["signal_level"].to_numpy()[served]
-            outdoor_dbm = level_dbm + study.receivers.penetration_db[own.clutter]
+            outdoor_dbm = level_dbm + study.receivers.penetration_db(frequency_mhz)[own.clutter]
             row[when] = _coverage(run, layer) | {"map_rms_db": _errors(own, outdoor_dbm)["rms_db"]}
         yield row
 

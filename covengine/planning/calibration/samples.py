@@ -110,7 +110,7 @@ class Pairing:
         ledger.require_any()
         if ledger.reasons:
             study.notes.warn(f"{test.name}: of {cells.size:,} rows, left out: {ledger.reasons}.")
-        if study.receivers.penetration_db.any():
+        if any(study.receivers.penetration_db(own.frequency_mhz).any() for own in study.layers):
             study.notes.warn("The measurements are taken to be outdoors, with no penetration loss.")
         first = ledger.kept.argmax()
         plane = Proj(proj="aeqd", lat_0=test.lat[first], lon_0=test.lon[first], ellps="WGS84")

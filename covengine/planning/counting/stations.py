@@ -152,6 +152,7 @@ class Reference:
         changes: dict[str, Any] = {
             "receiver.location": "indoor",
             "receiver.penetration_db": inside_db,
+            **{f"receiver.building_{key}": None for key in ("entry", "type", "percent")},
             "coverage.threshold_dbm": round(self.eirp_dbm - STEP_DB * (outdoor + 0.5), 3),
             "reference_network.terrain": {"enabled": False},
         }
