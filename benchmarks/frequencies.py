@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
-from covengine.api.planning import assign_frequencies
+from covengine.api.frequencies import assign_frequencies
 from covengine.errors import Notes
 from covengine.inputs.project_file import load_project
 from covengine.inputs.sites import read_cells

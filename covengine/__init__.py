@@ -4,13 +4,8 @@ from covengine.api import link, run, write_demo
 from covengine.api.dimensioning import dimension, link_budget
 from covengine.api.erlang import erlang_b
 from covengine.api.export import compare, export
-from covengine.api.planning import (
-    assign_frequencies,
-    calibrate,
-    count_stations,
-    place_sites,
-    tune_antennas,
-)
+from covengine.api.frequencies import assign_frequencies
+from covengine.api.planning import calibrate, count_stations, place_sites, tune_antennas
 from covengine.api.profile import ProfileLoss, profile_loss
 from covengine.api.spectrum import spectrum_efficiency, spectrum_requirement
 from covengine.errors import CovengineWarning, InputError

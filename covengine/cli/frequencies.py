@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from covengine.api.planning import assign_frequencies
+from covengine.api.frequencies import assign_frequencies
 from covengine.cli.planning import CUT_SHORT, plan_command, weight_option
 from covengine.cli.printing import echo_table
 from covengine.planning.plan import Plan

@@ -1,8 +1,7 @@
-"""The planners' options. Their defaults stand in the signatures of `covengine.api.planning`."""
+"""The planners' options. Their defaults stand in the signatures of `covengine.api`."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -20,21 +19,6 @@ def _names(given: Any) -> Any:
     return tuple(map(str, given)) if isinstance(given, Iterable) else given
 
 
-def _numbers(given: Any) -> tuple[int, ...]:
-    """From text like "1-18, 40", or from the numbers themselves."""
-    remedy = "Give numbers and ranges from 0 to 1023, like 1-18,40"
-    if not isinstance(given, Iterable):
-        raise ValueError(f"{given!r} is not a list. {remedy}")
-    text = given if isinstance(given, str) else ",".join(map(str, given))
-    found: set[int] = set()
-    for part in re.split(r"[\s,;]+", re.sub(r"\s*[-–]\s*", "-", text.strip())):
-        ends = [int(end) for end in part.split("-") if re.fullmatch("[0-9]{1,4}", end)]
-        if len(ends) != part.count("-") + 1 or len(ends) > 2 or not ends[0] <= ends[-1] <= 1023:
-            raise ValueError(f"'{part}' is not understood. {remedy}")
-        found.update(range(ends[0], ends[-1] + 1))
-    return tuple(sorted(found))
-
-
 def _choices(given: Any) -> Any:
     """From a header to a value or to several, all as text."""
     if not isinstance(given, Mapping):
@@ -46,10 +30,8 @@ def _choices(given: Any) -> Any:
 
 
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
-Numbers = Annotated[tuple[int, ...], BeforeValidator(_numbers)]
 Weight = Literal["area", "people", "traffic"]
 _Tilt = Annotated[StrictFloat, Field(ge=-45, le=45)]
-_WITH_CHANNELS = Counts("for a layer whose channels are planned")
 _WITH_TILT = Counts("if tilt is mechanical or electrical")
 _WITH_AZIMUTH = Counts("if azimuth_change_deg is above 0")
 
@@ -101,30 +83,6 @@ class CalibrationOptions(PlanOptions):
     hold_out: Literal["route", "block", "cell"] | None = None
     residuals: Annotated[bool, BeforeValidator(bool)] = False
     only: Annotated[dict[str, tuple[str, ...]], BeforeValidator(_choices)] = Field({})
-
-
-class FrequencyOptions(PlanOptions):
-    channels: Annotated[Numbers | None, _WITH_CHANNELS] = None
-    codes: Annotated[Numbers | None, Counts("for a layer whose codes are planned")] = None
-    carriers: Annotated[StrictInt | None, Field(ge=1, le=100), _WITH_CHANNELS] = None
-    blocking_percent: Annotated[StrictFloat | None, Field(gt=0, lt=100), _WITH_CHANNELS] = None
-    cell_separation: Annotated[StrictInt, Field(ge=1, le=100), _WITH_CHANNELS] = 4
-    site_separation: Annotated[StrictInt, Field(ge=0, le=100), _WITH_CHANNELS] = 2
-    adjacent_separation: Annotated[StrictInt, Field(ge=0, le=100), _WITH_CHANNELS] = 2
-    keep: Names
-    weight: Weight
-    time_limit_s: StrictFloat | None = Field(None, gt=0)
-
-    @model_validator(mode="after")
-    def _one_count_of_carriers(self) -> Self:
-        if self.carriers and self.blocking_percent:
-            raise ValueError("carriers and blocking_percent are both given. Give one of the two")
-        return self
-
-    @property
-    def asks_for_channels(self) -> bool:
-        fields = type(self).model_fields
-        return any(_WITH_CHANNELS in fields[key].metadata for key in self.model_fields_set)
 
 
 class PlacementOptions(PlanOptions):

@@ -7,7 +7,7 @@ from click.testing import CliRunner
 from scipy.sparse import csr_array
 
 import covengine
-from covengine.api.planning import assign_frequencies
+from covengine.api.frequencies import assign_frequencies
 from covengine.cli.frequencies import command
 from covengine.errors import InputError
 from covengine.planning.frequencies.problems import carriers_for

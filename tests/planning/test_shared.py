@@ -11,6 +11,7 @@ from click.testing import CliRunner
 from covengine import InputError, assign_frequencies, calibrate, place_sites, tune_antennas
 from covengine.cli import cli
 from covengine.config import planning
+from covengine.config.frequencies import FrequencyOptions
 from covengine.planning.samples import sample_points
 from covengine.planning.weights import quantity_by_weight
 from covengine.planning.workbench import kept_cells, layer_of, workbench
@@ -18,7 +19,7 @@ from tests.helpers import UTM, cell, position, square, write_project, write_rast
 
 TABLES = {
     calibrate: planning.CalibrationOptions,
-    assign_frequencies: planning.FrequencyOptions,
+    assign_frequencies: FrequencyOptions,
     place_sites: planning.PlacementOptions,
     tune_antennas: planning.TuningOptions,
 }

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from covengine.config.planning import FrequencyOptions
+from covengine.config.frequencies import FrequencyOptions
 from covengine.errors import InputError, listing
 from covengine.layers.layer import Layer
 from covengine.pipeline.study import Study

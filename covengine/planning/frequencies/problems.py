@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 from scipy.sparse import csr_array
 
-from covengine.config.planning import FrequencyOptions
+from covengine.config.frequencies import FrequencyOptions
 from covengine.errors import InputError
 from covengine.layers.layer import Layer
 from covengine.planning.frequencies.interference import Interference, Neighbours, same_site
