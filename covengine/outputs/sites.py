@@ -20,7 +20,7 @@ from covengine.store.files import replacing
 
 _BASIC = ("cell_id", "site_id", "lat", "lon", "height_m", "frequency_mhz", "eirp_dbm")
 _OPTIONAL = ("gain_dbi", "technology", "bandwidth_mhz", "load", "layer", "model", "radius_km")
-_COPIED = (*_BASIC, *_OPTIONAL, "pci", "scrambling_code", "duplex")
+_COPIED = (*_BASIC, *_OPTIONAL, "pci", "scrambling_code", "bsic", "duplex")
 
 
 def write_sites(

@@ -49,3 +49,5 @@ class Cell:
     """Either "fdd" or "tdd", where the table says other than is usual at the frequency."""
     height_amsl_m: float | None = None
     """Only until the ground is known, and `height_m` is NaN meanwhile: see `pathloss.heights`."""
+    bsic: int | None = None
+    """0 to 63: 8 times the network colour code, plus the base station colour code."""

@@ -18,6 +18,7 @@ from covengine.config.usage import overlay
 from covengine.errors import InputError, Notes
 from covengine.inputs.antennas import AntennaFiles
 from covengine.inputs.point_tables import read_table_or_points
+from covengine.inputs.sites.bsic import read_bsics
 from covengine.inputs.sites.carrier import read_carriers
 from covengine.inputs.sites.columns import Fault, Reading
 from covengine.inputs.sites.header import NO_DEFAULT, REQUIRED, TOPIC, is_known, read_header
@@ -159,6 +160,7 @@ def _rows(
         if (up_deg := row.own.pop("elevation_angle_deg", None)) is not None:
             row.own.setdefault("tilt_deg", 0.0 - up_deg)
     read_carriers(rows)
+    read_bsics(rows, table.name, notes)
     warn_of_unread(table, unread, rows, notes)
     _qualify_ids(rows, table.name, notes)
     if defaults.azimuths_deg:
@@ -201,6 +203,7 @@ def _cells(
             pinned_channels=row.get("pinned_channels", ()),
             pci=row.get("pci"),
             scrambling_code=row.get("scrambling_code"),
+            bsic=row.bsic,
             load=row.get("load"),
             model=row.get("model"),
             radius_km=row.get("radius_km"),
@@ -274,7 +277,7 @@ def _order_key(row: SiteRow) -> tuple[object, ...]:
     """Cells with an id in natural order (A2 before A10), then the others by their content."""
     if cell_id := row.own.get("cell_id"):
         return 0, *_natural_key(cell_id)
-    return 1, row.position, sorted(row.own.items())
+    return 1, row.position, sorted(row.own.items()), -1 if row.bsic is None else row.bsic
 
 
 def _natural_key(name: str) -> tuple[str, str]:

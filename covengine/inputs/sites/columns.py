@@ -127,6 +127,7 @@ COLUMNS = {
         Column("pinned_channels", "pinnedchannels"),
         _code_column("pci", "pci physicalcellid"),
         _code_column("scrambling_code", "scramblingcode psc"),
+        Column("bsic", "bsic"),
         Column("load", "load", _SHARE, (0, 1)),
         Column("layer", "layer"),
         Column("model", "model propagationmodel"),
@@ -190,7 +191,7 @@ _SPELLINGS = {
 _BASIC_SPELLINGS = [
     key
     for key, found in _SPELLINGS.items()
-    if found[0].name not in (*_STAND_INS, "duplex", "active")
+    if found[0].name not in (*_STAND_INS, "duplex", "active", "bsic")
 ]
 
 

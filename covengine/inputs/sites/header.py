@@ -31,7 +31,7 @@ from covengine.inputs.tables import Table
 
 TOPIC = "sites"
 REQUIRED = ("lat", "lon", "height_m", "frequency_mhz")
-NO_DEFAULT = ("cell_id", "site_id", "lat", "lon", "x", "y", "height_amsl_m", "active")
+NO_DEFAULT = ("cell_id", "site_id", "lat", "lon", "x", "y", "height_amsl_m", "active", "bsic")
 _USUAL_UNITS = ("dbm", "w", "kw", "dbi", "dbd")
 _NAMING = ("cell_id", "site_id", "technology")
 _GIVING_A_BEAM = {"azimuth_deg", "vertical_beamwidth_deg", "antenna"}
@@ -236,7 +236,8 @@ def _choose(table: Table, known: Candidates) -> tuple[dict[int, Reading], list[F
             chosen[index] = reading
         # A table may well have both a cell_id and a cell_name, but not two heights.
         elif reading.column.units or (
-            earlier.rank == reading.rank != Reading.LAST_RANK and reading.column.name != "band"
+            earlier.rank == reading.rank != Reading.LAST_RANK
+            and reading.column.name not in ("band", "bsic")
         ):
             cause = f"'{earlier.title}' and '{reading.title}' both give {reading.column.name}"
             faults.append(Fault(cause, "List the wrong one under ignore in [columns]"))

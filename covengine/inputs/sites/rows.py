@@ -92,7 +92,8 @@ class SiteRow:
     band: Band | None = None
     """The band that it names, if its frequency lies in it."""
     duplex: str | None = None
-    """As in `Cell`."""
+    bsic: int | None = None
+    """Both as in `Cell`."""
 
     def get(self, name: str, fallback: Any = None) -> Any:
         if (value := self.own.get(name)) is not None:
