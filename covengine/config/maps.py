@@ -10,6 +10,7 @@ from covengine.config.table import Table
 from covengine.config.usage import Counts
 
 BearerName = Literal["speech", "data64", "data128", "data384"]
+OtherCellRatio = Annotated[float, Field(ge=0, le=5)] | Literal["by_sectors"]
 
 Tier = Literal["umbrella", "macro", "small"]
 TIERS: tuple[Tier, ...] = get_args(Tier)
@@ -20,12 +21,16 @@ _PREFERRED = Counts("for a layer that shares [traffic] with one of a lower prior
 _COUPLED = Counts("for an LTE or NR layer that carries [traffic]")
 _TRAFFIC = Counts("for a layer that carries [traffic]")
 _NOISE = Counts("for rasters with noise, such as sinr")
-_HANDOVER = Counts("for handover and active_set")
+_HANDOVER = Counts("for handover, active_set and soft_handover")
 _ZONES = Counts("for zones")
 _UPLINK = Counts("for uplink_margin and zones, where the cell's gain or bearer does not replace it")
 _GSM = Counts("for a GSM layer's c_to_ia and zones")
 _UMTS = Counts("for a UMTS layer's service_speech and the like, unless [traffic] replaces it")
 _BREATHING = Counts("for a UMTS layer that carries [traffic]")
+_STEERED = Counts("for a UMTS layer that shares [traffic] with another, with no traffic_share")
+_SOFT = Counts("for a UMTS layer's service_speech and the like, or its [traffic]")
+_SOFT_GAIN = Counts("with soft_handover = true, for a raster or a load in this direction")
+_HSDPA = Counts("for a UMTS layer's hsdpa_throughput")
 _RATE = Counts("for LTE or NR, if you ask for throughput or give [traffic] to carry")
 _ARRAYS = Counts("for an LTE or NR layer with antenna arrays that carries [traffic]")
 _TDD = Counts("for throughput in TDD")
@@ -38,6 +43,14 @@ class BearerSettings(Table):
     activity: float | None = Field(default=None, gt=0, le=1)
     power_share: float | None = Field(default=None, gt=0, le=1)
     traffic_share: float | None = Field(default=None, ge=0, le=1)
+
+
+class HsdpaSettings(Table):
+    power_share: float = Field(default=0.8, gt=0, lt=1)
+    uplink_bearer: BearerName = "data64"
+    margin_db: float = Field(default=1.3, ge=-10, le=20)
+    packet_error_percent: float = Field(default=30.0, ge=0, lt=100)
+    highest_mbps: float = Field(default=14.4, gt=0, le=100)
 
 
 class Maps(Table):
@@ -65,6 +78,11 @@ class Maps(Table):
     uplink_load: Annotated[float, _UMTS] = Field(default=0.5, ge=0, le=0.99)
     highest_uplink_load: Annotated[float, _BREATHING] = Field(default=0.75, gt=0, le=0.99)
     bearers: Annotated[dict[BearerName, BearerSettings], _UMTS] = Field(default_factory=dict)
+    other_cell_ratio: Annotated[OtherCellRatio | None, _STEERED] = None
+    soft_handover: Annotated[bool, _SOFT] = False
+    uplink_handover_gain_db: Annotated[float, _SOFT_GAIN] = Field(default=3.0, ge=0, le=5)
+    downlink_handover_gain_db: Annotated[float, _SOFT_GAIN] = Field(default=2.0, ge=0, le=5)
+    hsdpa: Annotated[HsdpaSettings, _HSDPA] = HsdpaSettings.empty()
     mimo_layers: Annotated[int, _RATE] = Field(default=1, ge=1, le=8)
     multi_user_gain: Annotated[float | None, _ARRAYS] = Field(default=None, ge=1, le=16)
     overhead: Annotated[float | None, _RATE] = Field(default=None, ge=0, lt=1)

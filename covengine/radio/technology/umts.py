@@ -6,12 +6,19 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from covengine.radio.budget import noise_rise_db, thermal_noise_dbm
 from covengine.radio.cell import Cell
 from covengine.radio.technology.base import CarrierOptions, Technology
 
 CHIP_RATE_HZ = 3.84e6
 SPEEDS_KMH = (3, 50, 120)
+USUAL_OTHER_CELL_RATIO = 0.55
+HSDPA_POINT = (-9.3, 0.6)
+"""An Ec/N0 in dB, and the Mbit/s that the shared channel sends there."""
+HSDPA_HIGHEST_MBPS = 14.4
+"""15 codes of 16QAM."""
 
 # Rate in kbit/s, activity, power share, and Eb/N0 in dB up and down at each of the three speeds.
 _BEARERS = {
@@ -93,3 +100,15 @@ class Bearer:
 def usual_orthogonality(speed_kmh: int) -> float:
     """On foot, or in a vehicle."""
     return 0.9 if speed_kmh == 3 else 0.5
+
+
+def other_cell_ratio(sectors: Any) -> Any:
+    """Other cells' power over a cell's own, in the mean. Sectors of one site overlap."""
+    return np.interp(sectors, (1, 3, 6), (0.25, 0.38, 0.44))
+
+
+def hsdpa_mbps(ec_n0_db: Any, highest_mbps: float, point: tuple[float, float] = HSDPA_POINT) -> Any:
+    """The rate before packet errors: Shannon's log(1 + Ec/N0), scaled to pass through `point`."""
+    known_db, known_mbps = point
+    scale_mbps = known_mbps / math.log1p(10 ** (known_db / 10))
+    return np.minimum(scale_mbps * np.log1p(10 ** (ec_n0_db / 10)), highest_mbps)
