@@ -13,7 +13,7 @@ from covengine.config.maps import Maps
 from covengine.config.usage import overlay, recording, unrecorded
 from covengine.errors import InputError, Notes, suggestion
 from covengine.inputs.quality import QualityTable, read_quality
-from covengine.layers import breathing, pools
+from covengine.layers import breathing, legends, pools
 from covengine.layers.catalog import KINDS, maps_class, rasters_of, sums_for
 from covengine.layers.kind import RasterKind
 from covengine.layers.layer import ASSUMED_SECTOR_GAIN_DB, Layer, Radio, width_mhz
@@ -52,16 +52,17 @@ def _layer(project: Project, name: str, cells: list[Cell], notes: Notes) -> Laye
         kinds["quality"] = _quality_kind(quality)
     spectrum, carriers = _spectrum(cells)
     models, gain_dbi = {mast_of(cell, settings).model for cell in cells}, settings.receiver.gain_dbi
+    threshold_dbm = _threshold_dbm(project, name, cells)
     return Layer(
         name=name,
         cells=tuple(cells),
-        threshold_dbm=_threshold_dbm(project, name, cells),
+        threshold_dbm=threshold_dbm,
         server_ids=np.array([cell.server_id for cell in cells], np.uint32),
         beams=Beams.of([c.antenna for c in cells], [c.eirp_dbm + gain_dbi for c in cells]),
         spectrum=spectrum,
         carriers=carriers,
         radio=radio,
-        kinds=kinds,
+        kinds=legends.following(kinds, radio, threshold_dbm, gain_dbi),
         quality=quality,
         model_sigma_db=max(filter(None, (MODELS[own].sigma_db for own in models)), default=None),
     )

@@ -33,6 +33,8 @@ class RasterKind:
     """The optional parts of `Reception` that its formula reads."""
     requires: Input | None = None
     """`rasters = "all"` leaves it out of a layer that lacks this."""
+    covered_from: float | None = None
+    """The break that stands for the layer's threshold. A value on it belongs to the step above."""
 
 
 SERVERS = RasterKind(unit="server_id", legend="servers", dtype="uint32", nodata=0)

@@ -8,6 +8,7 @@ from matplotlib.patches import Patch
 from pyproj import CRS
 
 from covengine.results import palette
+from covengine.results.pale import uncovered_in
 from covengine.results.stored import Picture, StoredRaster
 
 _OPACITY = 0.8
@@ -19,7 +20,7 @@ def plot_map(raster: StoredRaster, axes: Axes | None) -> Axes:
         from matplotlib import pyplot
 
         axes = pyplot.figure(figsize=(9, 7), layout="constrained").add_subplot()
-    rows, colours = palette.paint(picture.values, raster.kind)
+    rows, colours = palette.paint(picture.values, raster.kind, uncovered_in(raster))
     left, bottom, right, top = picture.bounds
     extent = (left, right, bottom, top)
     image = axes.imshow((colours / 255)[rows], extent=extent, interpolation="nearest")

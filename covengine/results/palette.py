@@ -2,7 +2,8 @@
 
 The ramps are viridis, magma and cividis (van der Walt and Smith; Nuñez, Anderton and Renslow).
 Their lightness rises steadily, so they read in grey and with any colour-vision deficiency. The
-class colours are Okabe and Ito's.
+class colours are Okabe and Ito's. Where a map tells coverage, uncovered ground is paler than any
+covered ground.
 """
 
 from __future__ import annotations
@@ -22,6 +23,16 @@ _CIVIDIS = "#00224e #1a386f #434e6c #61656f #7d7c78 #9b9476 #bcae6c #dec958 #fee
 _RAMPS = {"dB": _MAGMA, "probability": _CIVIDIS}
 _CLASSES = ("#0072b2", "#e69f00", "#009e73", "#f0e442", "#d55e00", "#56b4e9", "#cc79a7")
 _GOLDEN_SECTION = 0.6180339887498949
+_UNCOVERED = "#e8d0cc #f4e2de #fdf4f1"
+_COVERED_END = 0.68
+"""How far up its ramp covered ground goes. The rest is as light as uncovered ground."""
+_JUST_BELOW = 1e-5
+"""More than a float32 level's rounding and QGIS's tolerance, and less than a raster's step."""
+VEIL_OPACITY = 0.85
+"""Of the white that lies over a best server where it does not cover."""
+NOT_COVERED = ", not covered"
+"""The end of an uncovered step's label."""
+VEIL_KEY = "#e6ebf0", "Pale: not covered"
 
 
 class Step(NamedTuple):
@@ -35,17 +46,35 @@ class Step(NamedTuple):
 def steps(kind: RasterKind) -> list[Step]:
     """The legend of a "steps" raster, lowest values first."""
     edges = [-inf, *kind.breaks, inf]
-    colours = ramp(kind, len(edges) - 1)
-    return [
-        Step(upper, colour, _label(lower, upper, kind.unit))
-        for (lower, upper), colour in zip(pairwise(edges), colours, strict=True)
-    ]
+    if kind.covered_from is None:
+        uncovered, colours = 0, ramp(kind, len(edges) - 1)
+    else:
+        edges = [edge if round(edge, 2) == edge else round(edge, 1) for edge in edges]
+        uncovered = sum(edge <= kind.covered_from for edge in kind.breaks)
+        covered = len(edges) - 1 - uncovered
+        colours = _spread(_UNCOVERED, uncovered) + _spread(_VIRIDIS, covered, _COVERED_END)
+    labels = [_label(lower, upper, kind.unit) for lower, upper in pairwise(edges)]
+    labels[:uncovered] = [label + NOT_COVERED for label in labels[:uncovered]]
+    return [Step(*own) for own in zip([*_uppers(kind), inf], colours, labels, strict=True)]
+
+
+def highest_uncovered(threshold: float) -> float:
+    """The upper end of the last uncovered step, since the threshold itself is covered."""
+    return threshold - _JUST_BELOW
+
+
+def _uppers(kind: RasterKind) -> list[float]:
+    return [highest_uncovered(edge) if edge == kind.covered_from else edge for edge in kind.breaks]
 
 
 def ramp(kind: RasterKind, count: int) -> list[str]:
     """`count` evenly spaced colours, dark to light, of the ramp for this kind's unit."""
-    anchors = [bytes.fromhex(colour[1:]) for colour in _RAMPS.get(kind.unit, _VIRIDIS).split()]
-    positions = np.arange(count) / max(count - 1, 1) * (len(anchors) - 1)
+    return _spread(_RAMPS.get(kind.unit, _VIRIDIS), count)
+
+
+def _spread(colours: str, count: int, end: float = 1) -> list[str]:
+    anchors = [bytes.fromhex(colour[1:]) for colour in colours.split()]
+    positions = np.arange(count) / max(count - 1, 1) * (len(anchors) - 1) * end
     parts = [np.interp(positions, range(len(anchors)), part) for part in zip(*anchors, strict=True)]
     return [_hex(*colour) for colour in zip(*parts, strict=True)]
 
@@ -58,14 +87,21 @@ def class_colour(index: int) -> str:
 def server_colour(server_id: int) -> str:
     """Consecutive ids, such as a site's sectors, differ in lightness as well as in hue."""
     hue = server_id * _GOLDEN_SECTION % 1
-    lightness = (0.28, 0.56, 0.84)[server_id % 3]
+    lightness = (0.25, 0.41, 0.57)[server_id % 3]
     return _hex(*(255 * part for part in colorsys.hls_to_rgb(hue, lightness, 0.55)))
+
+
+def veiled(table: np.ndarray) -> np.ndarray:
+    """A table of RGBA bytes, followed by its pale copy."""
+    pale = table.copy()
+    pale[:, :3] = np.rint(255 * VEIL_OPACITY + (1 - VEIL_OPACITY) * table[:, :3])
+    return np.concatenate([table, pale])
 
 
 def step_index(values: np.ndarray, kind: RasterKind) -> np.ndarray:
     """Each value's place in `steps`."""
     index = np.zeros(values.shape, np.min_scalar_type(len(kind.breaks) + 1))
-    for edge in np.array(kind.breaks, float):  # Several times faster than a search.
+    for edge in np.array(_uppers(kind), float):  # Several times faster than a search.
         index += values > edge
     return index
 
@@ -74,8 +110,13 @@ def is_missing(values: np.ndarray, kind: RasterKind) -> np.ndarray:
     return np.isnan(values) | (values == kind.nodata)
 
 
-def paint(values: np.ndarray, kind: RasterKind) -> tuple[np.ndarray, np.ndarray]:
-    """Each pixel's row in a table of RGBA bytes, and the table. Row 0 is clear: no value."""
+def paint(
+    values: np.ndarray, kind: RasterKind, uncovered: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each pixel's row in a table of RGBA bytes, and the table. Row 0 is clear: no value.
+
+    Pixels that are `uncovered` are pale.
+    """
     if kind.legend == "steps":
         colours = [step.colour for step in steps(kind)]
         index = step_index(values, kind)
@@ -86,13 +127,23 @@ def paint(values: np.ndarray, kind: RasterKind) -> tuple[np.ndarray, np.ndarray]
         index = np.repeat(index, np.diff(starts, append=flat.size))
         named = {value: class_colour(i) for i, (value, _) in enumerate(kind.classes)}
         colours = [named.get(value) or server_colour(value) for value in found.tolist()]
-    table = bytes(4) + bytes.fromhex("".join(f"{colour[1:]}ff" for colour in colours))
+    rgba = bytes(4) + bytes.fromhex("".join(f"{colour[1:]}ff" for colour in colours))
+    table = np.frombuffer(rgba, np.uint8).reshape(-1, 4)
     rows = np.where(is_missing(values, kind), 0, index.reshape(values.shape) + 1)
-    return rows, np.frombuffer(table, np.uint8).reshape(-1, 4)
+    if uncovered is None:
+        return rows, table
+    return rows + len(table) * uncovered, veiled(table)
+
+
+def is_veiled(kind: RasterKind) -> bool:
+    """Whether its map is pale where the layer does not cover."""
+    return kind.name == "best_server"
 
 
 def legend(kind: RasterKind) -> list[tuple[str, str]]:
-    """(colour, label) pairs, lowest values first. Servers have none."""
+    """(colour, label) pairs, lowest values first. Servers are not listed."""
+    if is_veiled(kind):
+        return [VEIL_KEY]
     if kind.legend == "steps":
         return [(step.colour, step.label) for step in steps(kind)]
     return [(class_colour(i), name) for i, (_, name) in enumerate(kind.classes)]

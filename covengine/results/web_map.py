@@ -53,8 +53,9 @@ def web_map(
     cells: pd.DataFrame,
     title: str,
     base_map: bool,
+    uncovered: np.ndarray | None = None,
 ) -> folium.Map:
-    """The hillshade stands in for the base map where that is turned off."""
+    """The hillshade stands in for the base map where that is off. `uncovered` pixels are pale."""
     tiles = "OpenStreetMap" if base_map else None
     page = folium.Map(tiles=tiles, control_scale=True, prefer_canvas=True, zoom_snap=0.25)
     page.default_js = [link for link in page.default_js if link[0] == "leaflet"]
@@ -63,7 +64,9 @@ def web_map(
         grey, corners = _to_web_mercator(shade, 0)
         _overlay(np.dstack([grey, grey, grey, 255 * (grey > 0)]), corners, "Terrain", 1, page)
     values, corners = _to_web_mercator(picture, kind.nodata)
-    rows, colours = palette.paint(values, kind)
+    if uncovered is not None:
+        uncovered = _to_web_mercator(picture._replace(values=uncovered.astype(np.uint8)), 0)[0] > 0
+    rows, colours = palette.paint(values, kind, uncovered)
     _overlay(colours[rows], corners, _as_text(title), _OPACITY, page)
     sites = _sites(cells, middle_lon=(corners[0][1] + corners[1][1]) / 2)
     page.add_child(_SitesAndLegend(sites, _legend(title, palette.legend(kind))))

@@ -49,6 +49,8 @@ if __name__ == "__main__":
     application.initQgis()
     project = core.QgsProject.instance()
     assert project.read(sys.argv[1])
+    for name in sys.argv[3:]:  # Groups to tick, as a user would.
+        project.layerTreeRoot().findGroup(name).setItemVisibilityChecked(True)
     found = draw_map(project, f"{sys.argv[2]}/map.png")
     draw_legend(project, f"{sys.argv[2]}/legend.png")
     found["layers"] = [describe(layer) for layer in project.mapLayers().values()]

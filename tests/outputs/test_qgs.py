@@ -18,6 +18,7 @@ from matplotlib import image
 import covengine
 from covengine.inputs.areas import Area
 from covengine.layers.catalog import KINDS
+from covengine.layers.legends import around
 from covengine.outputs.qgis.features import write_areas
 from covengine.outputs.qgis.hillshade import shade, shade_tile
 from covengine.results import palette
@@ -54,12 +55,13 @@ def out(tmp_path_factory):
     return run(tmp_path_factory.mktemp("qgs"))
 
 
-def open_in_qgis(out, scratch):
+def open_in_qgis(out, scratch, *ticked):
     probe = [QGIS_PYTHON, "-c", "import qgis"]
     if not shutil.which(QGIS_PYTHON) or subprocess.run(probe, capture_output=True).returncode:
         pytest.skip("QGIS is not installed")
+    script = Path(__file__).with_name("qgs_in_qgis.py")
     result = subprocess.run(
-        [QGIS_PYTHON, Path(__file__).with_name("qgs_in_qgis.py"), out / "coverage.qgs", scratch],
+        [QGIS_PYTHON, script, out / "coverage.qgs", scratch, *ticked],
         env={**os.environ, "QT_QPA_PLATFORM": "offscreen", "HOME": str(scratch)},
         capture_output=True,
         text=True,
@@ -77,15 +79,26 @@ def test_qgis_draws_a_moved_project_whose_crs_has_no_code(out, tmp_path):
     assert found["shown"] == ["Cells", "Areas", "Signal level (dBm)", "Hillshade"]
     assert ODD_NAME in found["labels"]
     assert sorted(layers["low/best_server.tif"]["legend"]) == ["A<1>&", "omni"]
-    assert layers["high/signal_level.tif"]["legend"][0] == "≤ −110 dBm"
+    assert layers["high/signal_level.tif"]["legend"][0] == "≤ −120 dBm, not covered"
     assert ["007", "A<1>&", "omni"] in [sorted(lay.get("names", ())) for lay in layers.values()]
 
     with rasterio.open(out / "low/signal_level.tif") as raster:
         level_dbm = raster.read(1)[raster.height // 8, raster.width // 2]
-    step = next(step for step in palette.steps(KINDS["signal_level"]) if level_dbm <= step.upper)
+    steps = palette.steps(around(KINDS["signal_level"], -100))
+    step = next(step for step in steps if level_dbm <= step.upper)
     level_ground = (181 + 140) / (205 + 140)
     expected = np.array(list(bytes.fromhex(step.colour[1:]))) / 255 * level_ground
     assert image.imread(tmp_path / "map.png")[112, 450, :3] == pytest.approx(expected, abs=0.01)
+
+
+def test_qgis_draws_the_best_server_pale_where_it_does_not_cover(out, tmp_path):
+    found = open_in_qgis(out, tmp_path, "Best server")
+    assert found["shown"][2:] == ["Pale: not covered", "Best server", "Hillshade"]
+    covered = covengine.Result(out).raster(layer="low") >= -100
+    centres = ((np.arange(40) + 0.5) * 900 / 40).astype(int)
+    grey = image.imread(tmp_path / "map.png")[np.ix_(centres, centres)][..., :3].mean(axis=-1)
+    assert 0.1 < covered.mean() < 0.9
+    assert ((grey < 0.8) == covered).mean() > 0.97  # Outlines, wedges and names hide the rest.
 
 
 def test_qgis_opens_a_project_with_no_sites_and_no_areas(tmp_path):

@@ -75,7 +75,8 @@ def test_the_map_shows_the_raster_with_its_site_and_scale(tmp_path):
     report = Page(project(tmp_path, [h.cell(east_m=1000, north_m=1000)]))
     shown = picture(next(a["href"] for _, a in report.tags if a.get("class") == "values"))
     level = report.result.raster("signal_level")
-    assert ((shown == (0xFD, 0xE7, 0x25, 255)).all(axis=-1) == (level > -50)).all()
+    strongest = shown[np.unravel_index(np.nanargmax(level), level.shape)]
+    assert ((shown == strongest).all(axis=-1) == (level > -60)).all()
     paths = [a["d"] for tag, a in report.tags if tag == "path"]
     assert "M750 250h0" in paths
     bar = next(float(found[1]) for d in paths if (found := re.search(r"v14h([\d.]+)", d)))

@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -11,6 +12,7 @@ from matplotlib import colormaps, colors, image
 
 from covengine.layers.catalog import KINDS
 from covengine.layers.kind import RasterKind
+from covengine.layers.legends import around
 from covengine.outputs.qgis.styles import write_qml
 from covengine.outputs.rasters import RasterWriter
 from covengine.results import palette
@@ -52,6 +54,11 @@ def test_qgis_loads_and_draws_the_styles(tmp_path):
             [1, 2, 70_000, 0],
             [*map(palette.server_colour, (1, 2, 70_000)), white],
         ),
+        (
+            replace(around(KINDS["signal_level"], -90), name="edge"),
+            [-90 - 1 / 256, -90, -80, np.nan],
+            ["#fdf4f1", "#440154", "#440154", white],
+        ),
         (ZONES, [1, 2, 0, 0], ["#0072b2", "#e69f00", white, white]),
     ]
     paths = [tmp_path / f"{kind.name}.tif" for kind, _, _ in cases]
@@ -70,6 +77,7 @@ def test_qgis_loads_and_draws_the_styles(tmp_path):
     legends = json.loads(result.stdout)
     assert legends[0][:2] == ["≤ −110 dBm", "−110 to −100 dBm"]
     assert legends[1][-1] == "> 99 %"
-    assert legends[2:] == [["A<1>", "Б&2", "far"], ["In", "Out"]]
+    assert legends[3][2:4] == ["−100 to −90 dBm, not covered", "−90 to −80 dBm"]
+    assert legends[2::2] == [["A<1>", "Б&2", "far"], ["In", "Out"]]
     for path, (_, _, expected) in zip(paths, cases, strict=True):
         assert [colors.to_hex(pixel) for pixel in image.imread(f"{path}.png")[0]] == expected

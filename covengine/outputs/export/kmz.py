@@ -19,7 +19,9 @@ from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 from covengine.errors import InputError
 from covengine.outputs.templates import NOT_XML
+from covengine.results import palette
 from covengine.results.credits import credits_of
+from covengine.results.pale import level_under
 from covengine.results.stored import Entry, StoredRaster
 from covengine.scene.geometry import GEOD, to_lat_lon, to_lattice
 from covengine.scene.grid import Grid
@@ -122,21 +124,26 @@ def write_kmz(path: Path, maps: list[StoredRaster]) -> None:
 
 def _write_pictures(archive: ZipFile, pictures: list[Picture], maps: list[StoredRaster]) -> None:
     colours = [_colours(raster.legend) for raster in maps]
+    levels = [level_under(raster) for raster in maps]
     for number, picture in enumerate(pictures):
         nearest = picture.nearest_pixels(maps[0].grid)
         for index, raster in enumerate(maps):
             codes = np.zeros((picture.rows, picture.cols), np.int32)
             if nearest:
                 window, inside, pixels = nearest
-                codes[inside] = raster.codes(window).ravel()[pixels]
+                own = raster.codes(window)
+                if level := levels[index]:
+                    own += len(colours[index]) // 2 * ~level.covered(level.read(window))
+                codes[inside] = own.ravel()[pixels]
             archive.writestr(f"{index}/{number}.png", _png(Image.fromarray(colours[index][codes])))
 
 
 def _colours(legend: dict[int, Entry]) -> np.ndarray:
+    """By code, and then the same again in pale."""
     table = np.zeros((max(legend) + 1, 4), np.uint8)
     for code, entry in legend.items():
         table[code] = ImageColor.getcolor(entry.colour, "RGBA")
-    return table
+    return palette.veiled(table)
 
 
 def _add(parent: Element, tag: str, **children: object) -> Element:
@@ -183,6 +190,8 @@ def _legend(raster: StoredRaster) -> Image.Image:
     if len(entries) > _MOST_ENTRIES:
         rest = Entry(f"and {len(entries) - _MOST_ENTRIES:,} more", "#ffffff")
         entries = [*entries[:_MOST_ENTRIES], rest]
+    if palette.is_veiled(raster.kind):
+        entries.append(Entry(*reversed(palette.VEIL_KEY)))
     labels = [NOT_XML.sub(" ", entry.label) for entry in entries]
     font = _font()
     width = max(font.getlength(raster.title), *(font.getlength(label) + 28 for label in labels))

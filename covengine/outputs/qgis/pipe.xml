@@ -7,7 +7,7 @@
       <minValue>-140</minValue><maxValue>205</maxValue><algorithm>StretchToMinimumMaximum</algorithm>
     </contrastEnhancement>
 {% elif kind.legend == "steps" %}
-  <rasterrenderer type="singlebandpseudocolor" band="1" opacity="1" alphaBand="-1"
+  <rasterrenderer type="singlebandpseudocolor" band="1" opacity="{{ opacity|default(1) }}" alphaBand="-1"
     classificationMin="{{ kind.breaks[0] }}" classificationMax="{{ kind.breaks[-1] }}">
     <rastershader><colorrampshader colorRampType="DISCRETE" classificationMode="2" clip="0">
     {% for value, colour, label in entries %}

@@ -43,7 +43,7 @@ _WEDGES = ("#ffffff", "#d55e00", "#56b4e9", "#cc79a7", "#e69f00", "#000000")
 class MapLayer:
     """A GeoTIFF of some `kind` on the map's grid, or else GeoJSON polygons."""
 
-    role: Literal["cells", "areas", "map", "hillshade"]
+    role: Literal["cells", "areas", "map", "veil", "hillshade"]
     title: str
     file: str
     description: str = ""
@@ -52,10 +52,12 @@ class MapLayer:
     """Its legend's values, colours and labels."""
     label_scale: int = 0
     """Cells are named when the map is closer than 1 to this."""
+    opacity: float = 1
 
     @property
     def id(self) -> str:
-        return f"{re.sub('[^A-Za-z0-9]', '_', self.file)}_{zlib.crc32(self.file.encode()):08x}"
+        name = f"_veil/{self.file}" if self.role == "veil" else self.file
+        return f"{re.sub('[^A-Za-z0-9]', '_', name)}_{zlib.crc32(name.encode()):08x}"
 
 
 class Choice(NamedTuple):
@@ -63,6 +65,8 @@ class Choice(NamedTuple):
 
     title: str
     members: Sequence[MapLayer | Choice]
+    together: bool = False
+    """Its members make one map, and all show."""
 
 
 def qgis_files(cells: Sequence[Cell], areas: Sequence[Area]) -> list[str]:
@@ -118,14 +122,31 @@ def _write_cells(folder: Path, grid: Grid, cells: Sequence[Cell]) -> MapLayer:
 
 def _maps_of(layer: Layer) -> Choice:
     cell_ids = {cell.server_id: cell.cell_id for cell in layer.cells}
-    maps = []
+    maps: list[MapLayer | Choice] = []
     for name in sorted(layer.rasters, key=lambda name: name != "signal_level"):
         kind, file = layer.kind(name), raster_file(layer.name, name)
         unit = {"probability": "%", "count": ""}.get(kind.unit, kind.unit)
         title = f"{kind.title} ({unit})" if unit and kind.legend == "steps" else kind.title
         entries = legend_entries(kind, cell_ids)
-        maps.append(MapLayer("map", title, file, kind.description, kind, entries))
+        own = MapLayer("map", title, file, kind.description, kind, entries)
+        maps.append(Choice(title, [_veil(layer), own], True) if palette.is_veiled(kind) else own)
     return Choice(layer.name, maps)
+
+
+def _veil(layer: Layer) -> MapLayer:
+    """The signal level, drawn white below the threshold and clear from there up."""
+    name, upper = "signal_level", palette.highest_uncovered(layer.threshold_dbm)
+    entries = [(upper, "#ffffff", f"Below {layer.threshold_dbm:g} dBm".replace("-", "−"))]
+    file, about = raster_file(layer.name, name), "Makes the best server pale below the threshold"
+    return MapLayer(
+        "veil",
+        palette.VEIL_KEY[1],
+        file,
+        about,
+        layer.kind(name),
+        entries,
+        opacity=palette.VEIL_OPACITY,
+    )
 
 
 def _leaves(tree: Sequence[MapLayer | Choice]) -> list[MapLayer]:

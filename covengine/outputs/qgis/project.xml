@@ -5,8 +5,8 @@
 {% macro node(item, shown) %}
   {% set state = "Qt::Checked" if shown else "Qt::Unchecked" %}
   {% if item.members is defined %}
-<layer-tree-group name="{{ item.title }}" checked="{{ state }}" expanded="{{ shown|int }}" mutually-exclusive="1" mutually-exclusive-child="0">
-    {% for member in item.members %}{{ node(member, loop.first) }}{% endfor %}
+<layer-tree-group name="{{ item.title }}" checked="{{ state }}" expanded="{{ shown|int }}"{{ "" if item.together else {"mutually-exclusive": 1, "mutually-exclusive-child": 0}|xmlattr }}>
+    {% for member in item.members %}{{ node(member, loop.first or item.together) }}{% endfor %}
 </layer-tree-group>
   {% else %}
 <layer-tree-layer id="{{ item.id }}" name="{{ item.title }}" checked="{{ state }}" expanded="{{ (shown and item.role != 'hillshade')|int }}"/>
@@ -50,7 +50,7 @@
 </mapcanvas>
 <projectlayers>
 {% for layer in layers %}
-  {% set kind, entries = layer.kind, layer.entries %}
+  {% set kind, entries, opacity = layer.kind, layer.entries, layer.opacity %}
   {% if kind %}
 <maplayer type="raster">
   <id>{{ layer.id }}</id><datasource>./{{ layer.file }}</datasource>

@@ -30,6 +30,17 @@ _SUMS = [column for column in REFERENCE_COLUMNS if column.adds_up]
 _RADII = [column for column in REFERENCE_COLUMNS if column.report and not column.adds_up]
 _ROUTES = ["road_stations", "terrain_road_stations", "railway_stations", "terrain_railway_stations"]
 
+_OFFERED = ["traffic_erl", "traffic_mbps"]
+_TRAFFIC = [
+    Column("cells", 0, report="Cells"),
+    Column("traffic_erl", 1, report="Offered, Erl"),
+    Column("traffic_mbps", 1, report="Offered, Mbit/s"),
+    Column("median_load", 2, report="Median load"),
+    Column("highest_load", 2, report="Highest load"),
+    Column("overloaded", 0, report="Cells loaded above 1"),
+    Column("blocked_percent", report="Traffic blocked"),
+]
+
 
 class Table:
     """The first `most` rows, named by their index, without the columns that are empty in them."""
@@ -66,6 +77,33 @@ class Coverage:
         rows = self._areas[self._areas["layer"] == layer].set_index("area")
         table = Table(rows.sort_values("covered_percent", kind="stable"), _COVERAGE, MOST_AREAS)
         return table, (rows["mapped_percent"].fillna(0) < 100 * WHOLLY_MAPPED).sum()
+
+
+class Traffic:
+    """From cells.csv: the layers that carry traffic."""
+
+    def __init__(self, folder: Path) -> None:
+        import pandas as pd
+
+        cells = read_table(folder, record.CELLS)
+        figures = cells.reindex(columns=[*_OFFERED, "load", "blocking"]).astype(float)
+        carrying = figures[figures[_OFFERED].notna().any(axis="columns")]
+        rows = {name: _traffic(own) for name, own in carrying.groupby(cells["layer"])}
+        self.layers = set(rows)
+        self.by_layer = Table(pd.DataFrame.from_dict(rows, orient="index"), _TRAFFIC)
+
+
+def _traffic(cells: pd.DataFrame) -> dict[str, float]:
+    """Of one layer. Loads and blocking are those of the cells that have them."""
+    offered, load = cells[_OFFERED].sum(axis="columns"), cells["load"].dropna()
+    known = offered[cells["blocking"].notna()].sum()
+    return cells[_OFFERED].sum(min_count=1).to_dict() | {
+        "cells": len(cells),
+        "median_load": load.median(),
+        "highest_load": load.max(),
+        "overloaded": (load > 1).sum() if len(load) and cells["traffic_mbps"].any() else math.nan,
+        "blocked_percent": 100 * (offered * cells["blocking"]).sum() / known if known else math.nan,
+    }
 
 
 class Stations:

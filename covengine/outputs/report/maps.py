@@ -136,9 +136,12 @@ class BaseMap:
 class Picture:
     """A raster in its legend's colours."""
 
-    def __init__(self, values: np.ndarray, kind: RasterKind) -> None:
-        self.title, self.legend = kind.title, palette.legend(kind)
-        self.png = png_address(*palette.paint(values, kind))
+    def __init__(
+        self, values: np.ndarray, kind: RasterKind, uncovered: np.ndarray | None = None
+    ) -> None:
+        self.title, self.legend = kind.title, _short_legend(kind)
+        self.shows_coverage = kind.covered_from is not None
+        self.png = png_address(*palette.paint(values, kind, uncovered))
 
 
 class Bar(NamedTuple):
@@ -157,11 +160,16 @@ class Distribution:
         rows, table = palette.paint(values, kind)
         sums_km2 = np.bincount(rows.ravel(), land_km2.ravel(), len(table))
         shares = (100 * sums_km2 / sums_km2.sum())[::-1]
-        keys = [*reversed(palette.legend(kind)), ("#ccc", "No value")]
+        keys = [*reversed(_short_legend(kind)), ("#ccc", "No value")]
         self.bars = [
             Bar(colour, label, round(share, 6), round(total, 6), float(share / shares.max()))
             for (colour, label), share, total in zip(keys, shares, shares.cumsum(), strict=True)
         ]
+
+
+def _short_legend(kind: RasterKind) -> list[tuple[str, str]]:
+    """The caption says which steps are not covered."""
+    return [(c, label.removesuffix(palette.NOT_COVERED)) for c, label in palette.legend(kind)]
 
 
 def _median(values: np.ndarray, land_km2: np.ndarray) -> int | None:
@@ -185,6 +193,10 @@ def _scale_bar(metres_per_unit: float, y: float) -> ScaleBar:
 
 def png_address(rows: np.ndarray, table: np.ndarray) -> str:
     """A data address of the picture whose pixels are these rows of an RGBA table."""
+    if len(table) > 256:  # Those in use may still fit a palette, which is quicker and smaller.
+        used = np.bincount(rows.ravel(), minlength=len(table)) > 0
+        if used.sum() <= 256:
+            rows, table = (used.cumsum() - 1)[rows], table[used]
     if len(table) <= 256:
         image = Image.fromarray(rows.astype(np.uint8))
         image.putpalette(table.tobytes(), "RGBA")
