@@ -29,7 +29,7 @@ def plot_map(raster: StoredRaster, axes: Axes | None) -> Axes:
         grey = np.where(shade.values == 0, np.float32("nan"), shade.values)
         axes.imshow(grey, "gray", vmin=0, vmax=255, extent=extent, zorder=-1)
     if legend := palette.legend(raster.kind):
-        handles = [Patch(color=colour, label=label) for colour, label in reversed(legend)]
+        handles = [Patch(fc=colour, ec="#bbbbbb", label=label) for colour, label in legend[::-1]]
         axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
     sites = raster.cells.drop_duplicates(["lat", "lon"])
     x, y = raster.project(sites["lat"].to_numpy(), sites["lon"].to_numpy())

@@ -172,3 +172,16 @@ def test_the_report_gives_traffic_and_loads(tmp_path, maps, words):
     assert lost_percent > 1
     row = f"|x|2|{offered.sum():.1f}|{load.mean():.2f}|{load.max():.2f}|{(load > 1).sum()}|"
     assert f"{row}{lost_percent:.1f} %" in report.text
+
+
+def test_speech_traffic_is_in_erlangs_and_a_cell_of_unknown_size_has_no_load(tmp_path):
+    gsm = {"technology": "gsm", "eirp_dbm": 30}
+    cells = [h.cell("A", layer="a", channels="5", **gsm), h.cell("B", 900, layer="b", **gsm)]
+    report = page(tmp_path, cells, traffic={"erlang": 20})
+    erl = report.result.cells.set_index("layer")["traffic_erl"]
+    terms = [erl["a"] ** n / math.factorial(n) for n in range(8)]
+    blocking = terms[-1] / sum(terms)  # Erlang B, for 7 channels.
+    load = erl["a"] * (1 - blocking) / 7
+    assert f"|a|1|{erl['a']:.1f}|{load:.2f}|{load:.2f}|{100 * blocking:.1f} %" in report.text
+    assert f"|b|1|{erl['b']:.1f}|–|–|–" in report.text
+    assert "RSRP" not in report.text

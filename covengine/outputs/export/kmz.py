@@ -200,7 +200,7 @@ def _legend(raster: StoredRaster) -> Image.Image:
     draw.text((10, 8), raster.title, "black", font)
     for line, (entry, label) in enumerate(zip(entries, labels, strict=True), 1):
         top = 10 + line * _LINE_PX
-        draw.rectangle((10, top, 30, top + 16), entry.colour)
+        draw.rectangle((10, top, 30, top + 16), entry.colour, "#bbbbbb")
         draw.text((38, top), label, "black", font)
     return image
 
