@@ -75,8 +75,13 @@ def _echo_budget(report: dict[str, Any]) -> None:
     )
     terms = [(f"  {name.replace('_', ' ')}", -db, "dB") for name, db in r["terms_db"].items()]
     lines = [
+        *_repeater_lines(r.get("repeater")),
         ("EIRP", r["eirp_dbm"], "dBm"),
-        ("Antenna pattern", -r["antenna_pattern_db"], "dB"),
+        (
+            "Best broadcast beam's pattern" if "array" in r else "Antenna pattern",
+            -r["antenna_pattern_db"],
+            "dB",
+        ),
         (f"Path loss ({r['model']}, {r['frequency_mhz']:g} MHz)", -r["path_loss_db"], "dB"),
         *terms,
         ("Building or car", -r["penetration_db"], "dB"),
@@ -85,5 +90,34 @@ def _echo_budget(report: dict[str, Any]) -> None:
         ("Threshold", r["threshold_dbm"], "dBm"),
         ("Margin", r["margin_db"], "dB"),
         (f"Locations covered (σ {r['sigma_db']:g} dB)", 100 * r["coverage_probability"], "%"),
+        *_array_lines(r.get("array")),
     ]
     echo_table(("Term", "Value    "), [(name, f"{v:z.2f} {unit:<3}") for name, v, unit in lines])
+    if repeaters := one_line(", ".join(r.get("repeaters", ()))):
+        click.echo(
+            f"\nThis is the direct path. For one through a repeater, give --cell: {repeaters}"
+        )
+
+
+def _repeater_lines(own: dict[str, Any] | None) -> list[tuple[str, float, str]]:
+    if not own:
+        return []
+    return [
+        (f"EIRP of the donor {one_line(own['donor'])}", own["donor_eirp_dbm"], "dBm"),
+        ("Donor's antenna pattern", -own["donor_pattern_db"], "dB"),
+        (f"Path loss from the donor ({own['distance_km']:.3f} km)", -own["path_loss_db"], "dB"),
+        ("Level at the repeater", own["input_dbm"], "dBm"),
+        ("Repeater's gain", own["gain_db"], "dB"),
+        ("Cut by its limit", own["working_gain_db"] - own["gain_db"], "dB"),
+    ]
+
+
+def _array_lines(own: dict[str, Any] | None) -> list[tuple[str, float, str]]:
+    if not own:
+        return []
+    return [
+        ("Gain of the broadcast beam", own["broadcast_gain_dbi"], "dBi"),
+        ("Gain of the traffic beam", own["traffic_gain_dbi"], "dBi"),
+        ("Level of the traffic beam", own["traffic_level_dbm"], "dBm"),
+        ("Mean level of beams to other users", own["average_level_dbm"], "dBm"),
+    ]

@@ -39,30 +39,33 @@ def build_layers(project: Project, cells: Sequence[Cell], notes: Notes) -> list[
     return [_layer(project, name, members, notes) for name, members in groups.items()]
 
 
-def _layer(project: Project, name: str, cells: list[Cell], notes: Notes) -> Layer:
+def _layer(project: Project, name: str, members: list[Cell], notes: Notes) -> Layer:
+    cells = [cell for cell in members if not cell.repeater]
+    repeaters = [cell for cell in members if cell.repeater]
     _refuse_mixed_channels(name, cells)
     settings, technologies = project.settings, {cell.technology for cell in cells}
     own = settings.layers.get(name, Maps())
     technology = technology_of(technologies.pop() if len(technologies) == 1 else None)
-    radio = Radio(cells, technology, overlay(own, settings.maps))
+    radio = Radio(cells, technology, overlay(own, settings.maps), repeaters)
     place = project.place(f"layers.{name}.rasters" if own.given("rasters") else "maps.rasters")
     kinds, quality = {raster: KINDS[raster] for raster in _choose_rasters(radio, place)}, None
     if table := radio.options.quality_table:
         quality = read_quality(project.path(table), settings.inputs.encoding, notes)
         kinds["quality"] = _quality_kind(quality)
     spectrum, carriers = _spectrum(cells)
-    models, gain_dbi = {mast_of(cell, settings).model for cell in cells}, settings.receiver.gain_dbi
     threshold_dbm = _threshold_dbm(project, name, cells)
+    models = {mast_of(cell, settings).model for cell in members}
+    peaks_dbm = [cell.eirp_dbm + settings.receiver.gain_dbi for cell in cells + repeaters]
     return Layer(
         name=name,
         cells=tuple(cells),
         threshold_dbm=threshold_dbm,
         server_ids=np.array([cell.server_id for cell in cells], np.uint32),
-        beams=Beams.of([c.antenna for c in cells], [c.eirp_dbm + gain_dbi for c in cells]),
+        beams=Beams.of([cell.antenna for cell in cells + repeaters], peaks_dbm),
         spectrum=spectrum,
         carriers=carriers,
         radio=radio,
-        kinds=legends.following(kinds, radio, threshold_dbm, gain_dbi),
+        kinds=legends.following(kinds, radio, threshold_dbm, settings.receiver.gain_dbi),
         quality=quality,
         model_sigma_db=max(filter(None, (MODELS[own].sigma_db for own in models)), default=None),
     )
@@ -79,6 +82,7 @@ def _choose_rasters(radio: Radio, place: str) -> list[str]:
             "bandwidth": all(map(width_mhz, radio.cells)),
             "uplink": technology.terminal_power_dbm is not None or None not in uplink,
             "quality_table": options.quality_table,
+            "soft_handover": technology.access == "cdma" and options.soft_handover,
         }
         return [name for name in possible if has[KINDS[name].requires]]
     named = list(technology.usual_rasters if options.rasters is None else options.rasters)
@@ -153,6 +157,7 @@ def check_layers(
         _warn_of_hidden_overlap(layer, notes)
         _note_uplink(layer, notes)
         _note_duplex(layer, notes)
+        _note_multi_user_gain(layer, notes)
         _check_load(layer, layer.name in carrying, notes)
         further = ", ".join(name for name, kind in layer.kinds.items() if not kind.basic) or "none"
         notes.understood("layers", f"{layer.name}: covered from {layer.threshold_dbm:g} dBm")
@@ -190,6 +195,8 @@ def _note_pool(pool: pools.Pool, layers: Sequence[Layer], notes: Notes) -> None:
     if not pool.is_steered:
         return
     pools.preference(layers)
+    for layer in filter(breathing.breathes, layers):
+        breathing.nominal_capacity_erl(layer)
     by_rank: dict[int, list[str]] = {}
     for name, rank in zip(pool.layers, pools.ranks(layers), strict=True):
         by_rank.setdefault(rank, []).append(name)
@@ -277,6 +284,13 @@ def _note_duplex(layer: Layer, notes: Notes) -> None:
         is_tdd = any(map(layer.radio.is_tdd, layer.cells))
         duplex = f"TDD, {layer.options.downlink_share:.0%} downlink" if is_tdd else "FDD"
         notes.understood("layers", f"{layer.name}: {duplex}")
+
+
+def _note_multi_user_gain(layer: Layer, notes: Notes) -> None:
+    radio = layer.radio
+    if radio.has_used("multi_user_gain"):
+        gains = " or ".join(f"{own:g}" for own in np.unique(radio.multi_user_gain[radio.is_array]))
+        notes.understood("layers", f"{layer.name}: arrays have a multi-user gain of {gains}")
 
 
 def _check_load(layer: Layer, carries_traffic: bool, notes: Notes) -> None:

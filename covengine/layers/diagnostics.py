@@ -30,7 +30,10 @@ class Diagnostics:
         rim = np.flatnonzero(maps.sums.rim_dbm > SILENT_DBM)
         rim_dbm, best_dbm = maps.sums.rim_dbm[rim], maps.sums.best_dbm[rim]
         covered, serving = maps.covered[rim], rim_dbm >= best_dbm
-        loud = rim_dbm > best_dbm - maps.c_to_i[rim] - _ONE_DB_OF_INTERFERENCE_DB
+        wanted_dbm = (
+            best_dbm if maps.traffic_gain_db is None else best_dbm + maps.traffic_gain_db[rim]
+        )
+        loud = rim_dbm > wanted_dbm - maps.c_to_i[rim] - _ONE_DB_OF_INTERFERENCE_DB
         return cls(
             reached=int(np.count_nonzero(maps.reached)),
             out_of_range=int(np.count_nonzero(maps.tile.out_of_range)),

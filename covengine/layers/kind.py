@@ -8,7 +8,7 @@ from typing import Any, Generic, Literal, TypeVar
 
 Value = TypeVar("Value")
 Sum = Literal["loaded", "loss", "runners_up", "count"]
-Input = Literal["bandwidth", "uplink", "quality_table"]
+Input = Literal["bandwidth", "uplink", "quality_table", "soft_handover"]
 
 
 @dataclass(frozen=True)

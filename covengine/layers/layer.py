@@ -48,6 +48,8 @@ class Radio:
     cells: Sequence[Cell]
     technology: Technology
     options: Maps
+    repeaters: Sequence[Cell] = ()
+    """They are not among `cells`, since each is a part of its donor's cell."""
 
     def has_used(self, figure: str) -> bool:
         """Whether a formula has asked for this cached figure."""
@@ -90,14 +92,17 @@ class Radio:
 
     @cached_property
     def uplink_offset_db(self) -> ByCell:
-        """From the downlink level at the terminal to the uplink level at the station's receiver."""
+        """From the downlink level at the terminal to the uplink level at the station's receiver.
+
+        It is the same through a repeater, and is less by the noise that repeaters add.
+        """
 
         def offset_db(cell: Cell) -> float:
             usual_dbm = self.technology.terminal_dbm(cell.frequency_mhz)
             terminal_dbm = self._uplink_term("terminal_power_dbm", usual_dbm)
             return budget.uplink_offset_db(terminal_dbm, cell.eirp_dbm, self._station_gain_db(cell))
 
-        return self._each(offset_db)
+        return self._each(offset_db) - self.repeater_noise_rise_db
 
     @property
     def station_sensitivity_dbm(self) -> float:
@@ -116,7 +121,59 @@ class Radio:
         assumed_db = ASSUMED_SECTOR_GAIN_DB if cell.antenna.pattern else 0.0
         return _given_or(self.options.station_gain_db, assumed_db)
 
+    # Repeaters
+
+    @cached_property
+    def donors(self) -> list[int]:
+        """For each repeater, its donor's place in `cells`."""
+        places = {cell.cell_id: i for i, cell in enumerate(self.cells if self.repeaters else ())}
+        return [places[cell.repeater.donor] for cell in self.repeaters if cell.repeater]
+
+    @cached_property
+    def repeater_signal_to_noise_db(self) -> list[float]:
+        """For each repeater. It is infinite where the carrier's width is unknown."""
+        return [
+            cell.repeater.signal_to_noise_db(
+                technology_of(cell.technology).occupied_mhz(cell, self.options)
+            )
+            if cell.repeater and width_mhz(cell)
+            else math.inf
+            for cell in self.repeaters
+        ]
+
+    @cached_property
+    def repeater_noise_rise_db(self) -> ByCell:
+        """In each cell's uplink."""
+        added = np.zeros(len(self.cells), np.float32)
+        for index, cell in zip(self.donors, self.repeaters, strict=True):
+            assert cell.repeater
+            power_dbm = self.cells[index].eirp_dbm - self._station_gain_db(self.cells[index])
+            noise_db = cell.repeater.uplink_noise_db(power_dbm, cell.gain_dbi or 0.0)
+            added[index] += 10 ** ((noise_db - self.options.station_noise_figure_db) / 10)
+        return 10 * np.log10(1 + added)
+
+    @cached_property
+    def repeated_noise(self) -> Lists:
+        """For each cell and then each repeater: plane 0, weighted by its noise over its signal."""
+        ratios = [10 ** (-ratio_db / 10) for ratio_db in self.repeater_signal_to_noise_db]
+        return Lists.of([[(0, ratio)] for ratio in [0.0] * len(self.cells) + ratios])
+
     # LTE and NR
+
+    @cached_property
+    def is_array(self) -> NDArray[np.bool_]:
+        return np.array([cell.antenna.array is not None for cell in self.cells])
+
+    @cached_property
+    def multi_user_gain(self) -> ByCell:
+        """1 for a cell that is no array."""
+
+        def gain(cell: Cell) -> float:
+            if array := cell.antenna.array:
+                return _given_or(self.options.multi_user_gain, array.usual_multi_user_gain)
+            return 1.0
+
+        return self._each(gain)
 
     @property
     def _ofdm(self) -> Ofdm:
@@ -173,6 +230,7 @@ class Layer:
     threshold_dbm: float
     server_ids: NDArray[np.uint32]
     beams: Beams
+    """Of `cells`, and then of `repeaters`."""
     spectrum: tuple[Carrier, ...]
     carriers: Lists
     """Each cell's places in `spectrum`, weighted by its load."""
@@ -192,6 +250,10 @@ class Layer:
     def technology(self) -> str | None:
         """None unless all its cells have the same."""
         return self.radio.technology.name or None
+
+    @property
+    def repeaters(self) -> Sequence[Cell]:
+        return self.radio.repeaters
 
     @property
     def options(self) -> Maps:

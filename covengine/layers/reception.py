@@ -12,7 +12,16 @@ from numpy.typing import NDArray
 from covengine.jit import kernel, step
 from covengine.jit.elementary import exp, larger, milliwatts, smaller
 from covengine.jit.intrinsics import each, polynomial, unchecked
-from covengine.layers.radiation import SILENT_DBM, STRIP, Beams, Strip, Viewpoint, aim, radiate
+from covengine.layers.radiation import (
+    SILENT_DBM,
+    STRIP,
+    Beams,
+    Strip,
+    Viewpoint,
+    aim,
+    radiate,
+    radiate_array,
+)
 from covengine.propagation.window import OUT_OF_REACH
 from covengine.radio.carriers import Lists
 
@@ -62,6 +71,22 @@ class Reception(NamedTuple):
             usable_dbm=np.zeros(counts, np.float32),
             usable=np.zeros(counts, np.uint32),
         )
+
+
+class Serving(NamedTuple):
+    """Where the best server is an array or has repeaters. Elsewhere it holds zeros.
+
+    Such cells are added after the plain ones, which therefore need not write here.
+    """
+
+    traffic_gain_db: NDArray[np.float32]
+    """The server's traffic beam over its broadcast beam."""
+    heard_mw: NDArray[np.float32]
+    """What the server has added to `Reception.power_mw`."""
+
+    @classmethod
+    def empty(cls, pixels: int) -> Serving:
+        return cls(np.zeros(pixels, np.float32), np.zeros(pixels, np.float32))
 
 
 class Overlap(NamedTuple):
@@ -119,9 +144,7 @@ def _receive_extras(cell: int, at: int, count: int, strip: Strip, sums: Receptio
 
 
 @step
-def _receive(
-    cell: int, carriers: Lists, at: int, count: int, strip: Strip, sums: Reception
-) -> None:
+def _receive(cell: int, at: int, count: int, strip: Strip, sums: Reception) -> None:
     best_dbm, best = unchecked(sums.best_dbm[at:]), unchecked(sums.best[at:])
     rim_dbm = unchecked(sums.rim_dbm[at:])
     for i in each(0, count):
@@ -131,6 +154,12 @@ def _receive(
         best_dbm[i] = larger(level_dbm, was_dbm)
         rim_dbm[i] = larger(level_dbm + strip.rim_db[i], rim_dbm[i])
         strip.power_mw[i] = milliwatts(level_dbm)
+
+
+@step
+def _add_power(
+    cell: int, carriers: Lists, at: int, count: int, strip: Strip, sums: Reception
+) -> None:
     for entry in range(carriers.starts[cell], carriers.starts[cell + 1]):
         power_mw = unchecked(sums.power_mw[carriers.items[entry], at:])
         for i in each(0, count):
@@ -140,6 +169,25 @@ def _receive(
             load = carriers.weights[entry]
             for i in each(0, count):
                 loaded_mw[i] += load * strip.power_mw[i]
+
+
+@step
+def _receive_unequal(
+    cell: int, carriers: Lists, at: int, count: int, strip: Strip, sums: Reception, own: Serving
+) -> None:
+    """For a cell that competes by `level_dbm`, serves by `traffic_dbm`, and adds `heard_mw`."""
+    best_dbm = unchecked(sums.best_dbm[at:])
+    gain_db, heard_mw = unchecked(own.traffic_gain_db[at:]), unchecked(own.heard_mw[at:])
+    for i in each(0, count):
+        wins, was_db, was_mw = strip.level_dbm[i] > best_dbm[i], gain_db[i], heard_mw[i]
+        mine_db, mine_mw = strip.traffic_dbm[i] - strip.level_dbm[i], strip.heard_mw[i]
+        gain_db[i] = mine_db if wins else was_db
+        heard_mw[i] = mine_mw if wins else was_mw
+    _receive_extras(cell, at, count, strip, sums)
+    _receive(cell, at, count, strip, sums)
+    for i in each(0, count):
+        strip.power_mw[i] = strip.heard_mw[i]
+    _add_power(cell, carriers, at, count, strip, sums)
 
 
 @kernel
@@ -170,8 +218,61 @@ def add_mast(
                 radiate(beams.beams[cell], unchecked(beams.cuts_db), count, strip)
                 at = tile_row * ground_m.shape[1] + tile_col
                 _receive_extras(cell, at, count, strip, sums)
-                _receive(cell, carriers, at, count, strip, sums)
+                _receive(cell, at, count, strip, sums)
+                _add_power(cell, carriers, at, count, strip, sums)
             first += count
+
+
+@kernel
+def add_arrays(
+    view: Viewpoint,
+    codes: NDArray[np.uint16],
+    where: Overlap,
+    cells: NDArray[np.int64],
+    beams: Beams,
+    carriers: Lists,
+    ground_m: NDArray[np.float32],
+    strip: Strip,
+    sums: Reception,
+    serving: Serving,
+) -> None:
+    """As `add_mast`, for arrays. It stands apart so that other projects never compile it."""
+    for row in range(codes.shape[0]):
+        first, stop = reached_span(unchecked(codes[row, where.window_col :]), where.cols)
+        tile_row = where.tile_row + row
+        while first < stop:
+            count, tile_col = min(stop - first, STRIP), where.tile_col + first
+            row_codes = unchecked(codes[row, where.window_col + first :])
+            row_ground_m = unchecked(ground_m[tile_row, tile_col:])
+            aim(view, where.row0 + row, where.col0 + first, count, row_codes, row_ground_m, strip)
+            for cell in cells:
+                radiate_array(beams.beams[cell], unchecked(beams.cuts_db), count, strip)
+                for i in each(0, count):
+                    strip.heard_mw[i] = milliwatts(strip.average_dbm[i])
+                at = tile_row * ground_m.shape[1] + tile_col
+                _receive_unequal(cell, carriers, at, count, strip, sums, serving)
+            first += count
+
+
+@kernel
+def add_donor(
+    cell: int, own: Reception, carriers: Lists, strip: Strip, sums: Reception, serving: Serving
+) -> None:
+    """Add a donor and its repeaters as one cell. `own` holds them alone, in one plane.
+
+    The strongest of them gives the cell's level, and all of them interfere with other cells.
+    """
+    for at in range(0, own.best.size, STRIP):
+        count = min(STRIP, own.best.size - at)
+        for i in range(count):
+            level_dbm = own.best_dbm[at + i]
+            strip.level_dbm[i] = strip.traffic_dbm[i] = level_dbm
+            strip.rim_db[i] = 2 * SILENT_DBM
+            sums.rim_dbm[at + i] = larger(own.rim_dbm[at + i], sums.rim_dbm[at + i])
+            strip.loss_db[i] = own.best_loss_db[at + i]
+            strip.flagged[i] = own.best[at + i] & FLAG_BIT
+            strip.heard_mw[i] = own.power_mw[0, at + i]
+        _receive_unequal(cell, carriers, at, count, strip, sums, serving)
 
 
 @kernel
@@ -181,11 +282,13 @@ def interference(
     carriers: Lists,
     coupling: Lists,
     own_share: NDArray[np.float64],
+    heard_mw: NDArray[np.float32],
     ratios: NDArray[np.float32],
 ) -> None:
     """The power of others over the best server's: on its worst carrier, and on its best.
 
     `own_share` is how much of each cell's own power the planes and the coupling hold.
+    `heard_mw` is that of `Serving`, or empty.
     """
     own, heard = unchecked(carriers), unchecked(coupling)
     for pixel in range(sums.best.size):
@@ -199,8 +302,11 @@ def interference(
                 total_mw += heard.weights[other] * planes_mw[heard.items[other], pixel]
             most_mw, least_mw = larger(total_mw, most_mw), smaller(total_mw, least_mw)
         scale = 1.0 / larger(np.float64(milliwatts(sums.best_dbm[pixel])), 1e-300)
-        ratios[0, pixel] = larger(most_mw * scale - own_share[cell], 0.0)
-        ratios[1, pixel] = larger(least_mw * scale - own_share[cell], 0.0)
+        itself = own_share[cell]
+        if heard_mw.size and heard_mw[pixel] > 0:
+            itself *= heard_mw[pixel] * scale
+        ratios[0, pixel] = larger(most_mw * scale - itself, 0.0)
+        ratios[1, pixel] = larger(least_mw * scale - itself, 0.0)
 
 
 @kernel

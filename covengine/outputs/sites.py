@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from pathlib import Path
 from types import MappingProxyType
 
 from covengine.errors import InputError, Notes
 from covengine.inputs.antennas import AntennaFile, AntennaFiles
-from covengine.inputs.sites.columns import COLUMNS, resembles
+from covengine.inputs.sites.columns import COLUMNS, REPEATER, SHAPE, resembles
 from covengine.inputs.sites.header import is_known
+from covengine.inputs.sites.repeaters import INHERITED
 from covengine.outputs.project_file import relative_path
 from covengine.radio.antenna import Antenna, SectorPattern
+from covengine.radio.array import ArrayPattern
 from covengine.radio.cell import Cell
+from covengine.radio.repeater import Repeater
 from covengine.results.tables import Row, exact, write_csv
 from covengine.store.files import replacing
 
@@ -56,9 +58,26 @@ def _row(cell: Cell, files: AntennaFiles, folder: Path) -> Row:
     row: Row = {name: getattr(cell, name) for name in _COPIED}
     for name in ("channels", "pinned_channels"):
         row[name] = " ".join(map(str, getattr(cell, name))) or None
+    if cell.repeater:
+        row |= _repeater(cell.repeater)
     if cell.pattern_file:
         return row | _measured(cell, files.get(_with_part(cell.pattern_file, cell)), folder)
     return row | _parametric(cell.antenna)
+
+
+def _repeater(own: Repeater) -> Row:
+    """What it inherits stays empty, and so follows any change to the donor."""
+    usual = Repeater(own.donor, own.gain_db)
+    values = (
+        own.gain_db,
+        None if own.noise_figure_db == usual.noise_figure_db else own.noise_figure_db,
+        own.donor_gain_dbi or None,
+    )
+    row: Row = dict.fromkeys(INHERITED) | dict(zip(REPEATER, values, strict=True))
+    return row | {
+        "donor": own.donor,
+        "eirp_dbm": None if math.isinf(own.limit_dbm) else own.limit_dbm,
+    }
 
 
 def _with_part(name: str, cell: Cell) -> str:
@@ -85,13 +104,17 @@ def _parametric(antenna: Antenna) -> Row:
     pattern = antenna.pattern
     if pattern is None:
         return {}
-    if not isinstance(pattern, SectorPattern):
+    if not isinstance(pattern, SectorPattern | ArrayPattern):
         raise ValueError("a cell with a measured pattern needs its pattern_file")
-    row: Row = asdict(pattern) | {
+    row: Row = {name: getattr(pattern, name) for name in SHAPE} | {
         "azimuth_deg": antenna.azimuth_deg,
         "tilt_deg": antenna.tilt_deg,
         "electrical_tilt_deg": antenna.electrical_tilt_deg,
     }
+    if isinstance(pattern, ArrayPattern):
+        usual = ArrayPattern(1, 1, 1)
+        row |= {name: None for name in SHAPE if row[name] == getattr(usual, name)}
+        return row | {"array_columns": pattern.columns, "array_rows": pattern.rows}
     if math.isinf(pattern.beamwidth_deg):
         row |= {"beamwidth_deg": 360, "front_to_back_db": None}
     if pattern.side_lobe_db == SectorPattern().side_lobe_db:

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from covengine.errors import InputError, suggestion
-from covengine.layers.radiation import pattern_loss_db
+from covengine.layers.radiation import beam_losses_db
 from covengine.pathloss.masts import Placement, label, mast_of, place
+from covengine.pipeline.repeaters import donor_path
 from covengine.pipeline.study import Study
 from covengine.pipeline.windows import for_line_of_sight
 from covengine.propagation.paths.frame import metres_of
@@ -53,7 +54,8 @@ def trace_link(study: Study, cell_id: str, lat: float, lon: float) -> LinkResult
         metres_of(q, row - placement.row, col - placement.col) for q in placement.frame
     )
     rise_m = loss.ground_m[0] + settings.receiver.height_m - loss.mast_ground_m - cell.height_m
-    pattern_db = float(pattern_loss_db(cell.antenna, east_m, north_m, rise_m)[0])
+    beams_db = beam_losses_db(cell.antenna, east_m, north_m, rise_m)
+    pattern_db, traffic_db, average_db = (float(own[0]) for own in beams_db)
     layer = next(own for own in study.layers if own.name == cell.layer)
     penetration_db = float(study.receivers.penetration_db(layer.frequency_mhz)[loss.clutter[0]])
     losses_db = pattern_db + float(loss.loss_db[0]) + penetration_db
@@ -92,7 +94,38 @@ def trace_link(study: Study, cell_id: str, lat: float, lon: float) -> LinkResult
         "warnings": [*study.notes.warnings, *of_path],
         "path_warnings": of_path,
     }
+    if array := cell.antenna.array:
+        assert cell.gain_dbi is not None
+        report["array"] = {
+            "columns": array.columns,
+            "rows": array.rows,
+            "broadcast_gain_dbi": cell.gain_dbi - pattern_db,
+            "traffic_gain_dbi": cell.gain_dbi - traffic_db,
+            "average_gain_dbi": cell.gain_dbi - average_db,
+            "traffic_level_dbm": level_dbm + pattern_db - traffic_db,
+            "average_level_dbm": level_dbm + pattern_db - average_db,
+        }
+    if cell.repeater:
+        report["repeater"] = _from_the_donor(study, cell)
+    elif own := [c.cell_id for c in layer.repeaters if c.repeater and c.repeater.donor == cell_id]:
+        report["repeaters"] = own
     return LinkResult(report, study.path_loss.profile(placement, row, col))
+
+
+def _from_the_donor(study: Study, cell: Cell) -> dict[str, Any]:
+    assert cell.repeater
+    donor = find_cell(study, cell.repeater.donor)
+    path = donor_path(study.path_loss, donor, cell)
+    return {
+        "donor": donor.cell_id,
+        "distance_km": path.distance_km,
+        "donor_eirp_dbm": donor.eirp_dbm,
+        "donor_pattern_db": path.pattern_db,
+        "path_loss_db": path.loss_db,
+        "input_dbm": cell.repeater.input_dbm,
+        "gain_db": cell.repeater.gain_db,
+        "working_gain_db": cell.repeater.working_gain_db,
+    }
 
 
 def _placement(study: Study, cell: Cell, lat: float, lon: float) -> tuple[Placement, list[str]]:

@@ -215,12 +215,13 @@ def _add_off_map(passes: _Passes, layers: Sequence[Layer], columns: CellColumns)
                 totals[name][column][cells] += values
     traffic = study.statistics.traffic
     assert traffic and traffic.outskirts
-    on_map = {cell.server_id for own, _ in study.windows for cell in study.masts[own.mast]}
+    reaching = (cell for own, _ in study.windows for cell in study.masts[own.mast])
+    on_map = {cell.repeater.donor if cell.repeater else cell.cell_id for cell in reaching}
     for layer in layers:
         for index, cell in enumerate(layer.cells):
             own = columns[cell.server_id]
             own |= {OFF_MAP + key: float(sums[index]) for key, sums in totals[layer.name].items()}
-            if not (traffic.outskirts.is_whole or cell.server_id in on_map):
+            if not (traffic.outskirts.is_whole or cell.cell_id in on_map):
                 own |= {"load": None, "blocking": None}
                 if "uplink_load" in own:
                     own["uplink_load"] = None

@@ -26,6 +26,7 @@ from covengine.pathloss.choice import choose_models, gases_db_per_km, refuse_unu
 from covengine.pathloss.engine import PathLoss
 from covengine.pathloss.heights import above_ground
 from covengine.pathloss.masts import Mast, Placement, group_cells, label, place_all, reaches
+from covengine.pipeline.repeaters import feed_repeaters, review_repeaters
 from covengine.propagation.catalog import LINE_OF_SIGHT
 from covengine.propagation.clutter import ClutterClass
 from covengine.propagation.model import UnsupportedLinkError
@@ -43,6 +44,7 @@ class Study:
     project: Project
     notes: Notes
     cells: list[Cell]
+    """Repeaters too, as in `masts`. A layer keeps them apart."""
     masts: dict[Mast, list[Cell]]
     layers: list[Layer]
     scene: Scene
@@ -90,11 +92,16 @@ def open_study(project: Project, notes: Notes, ground_folder: Path | None = None
     path_loss = PathLoss(scene, project, open_residuals(project, scene.grid, notes), choices)
     _try_models(path_loss, masts)
     refuse_unused_class_keys(project, choices.values(), scene.classes)
+    if any(cell.repeater for cell in cells):
+        cells = feed_repeaters(cells, path_loss, notes)
+        masts, layers = group_cells(cells, project.settings), build_layers(project, cells, notes)
     windows = _windows(project, masts, scene.grid, notes)
     zones = Zones(features.areas, scene.grid, notes)
     traffic = open_traffic(project, scene, zones, notes, cells)
     pools = find_pools(project, layers, traffic.scales if traffic else ())
     check_layers(project, layers, pools, notes)
+    for layer in layers:
+        review_repeaters(layer, notes)
     receivers = Receivers.of(project, scene)
     check_building_entry(project, receivers, layers, notes)
     files = [

@@ -28,12 +28,17 @@ class Windows:
     """Line-of-sight windows, for the masts of the layers that map it."""
 
     def sources(self, study: Study, layer: Layer, of_line_of_sight: bool = False) -> Sources:
-        index = {cell.server_id: i for i, cell in enumerate(layer.cells)}
+        members, donors = (*layer.cells, *layer.repeaters), layer.radio.donors
+        index = {cell.server_id: i for i, cell in enumerate(members)}
+        donor_of = {own: own for own in donors} | dict(enumerate(donors, len(layer.cells)))
         height_m, sources = study.project.settings.receiver.height_m, []
         for placement, window in self.line_of_sight if of_line_of_sight else self.stored:
-            ids = (cell.server_id for cell in study.masts[placement.mast])
-            if cells := [index[server_id] for server_id in ids if server_id in index]:
-                sources.append(Source.of(placement, window, height_m, cells))
+            alike: dict[tuple[bool, int | None], list[int]] = {}
+            for cell in study.masts[placement.mast]:
+                if (i := index.get(cell.server_id)) is not None:
+                    alike.setdefault((bool(cell.antenna.array), donor_of.get(i)), []).append(i)
+            for kind, cells in alike.items():
+                sources.append(Source.of(placement, window, height_m, cells, *kind))
         return Sources(sources, self.store)
 
 

@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 
 from covengine.errors import InputError
 from covengine.layers.layer import Layer
-from covengine.layers.radiation import pattern_loss_db
+from covengine.layers.radiation import beam_losses_db, pattern_loss_db
 from covengine.pathloss.masts import Placement
 from covengine.pathloss.windows import StoredWindow, WindowStore
+from covengine.pipeline.repeaters import donor_path
 from covengine.pipeline.study import Study
 from covengine.pipeline.windows import Windows
 from covengine.planning.weights import amounts_on, quantities
@@ -75,7 +76,12 @@ class MastPaths:
         )
         return np.float32(cell.eirp_dbm) - pattern_db - self.loss_db
 
-    def only(self, kept: Mask) -> MastPaths:
+    def beams_dbm(self, cell: Cell, antenna: Antenna | None = None) -> Singles:
+        """Three rows, as in `BeamLosses`: the level, the wanted signal and the interference."""
+        losses_db = beam_losses_db(antenna or cell.antenna, self.east_m, self.north_m, self.rise_m)
+        return np.float32(cell.eirp_dbm) - np.array(losses_db) - self.loss_db
+
+    def only(self, kept: Mask | NDArray[np.intp]) -> MastPaths:
         return MastPaths(*(values[kept] for values in vars(self).values()))
 
 
@@ -141,12 +147,42 @@ def sample_paths(
 def layer_paths(
     study: Study, windows: Windows, layer: Layer, points: Points
 ) -> Iterator[tuple[int, MastPaths]]:
-    """Each cell's place in the layer and its paths, mast by mast."""
-    index = {cell.server_id: i for i, cell in enumerate(layer.cells)}
+    """Each cell's place in the layer and its paths, mast by mast.
+
+    A donor comes last, and once. Its paths lead through its repeaters where that is stronger.
+    """
+    donors = {layer.cells[i].cell_id: i for i in layer.radio.donors}
+    index = {cell.server_id: i for i, cell in enumerate(layer.cells) if cell.cell_id not in donors}
+    parts: dict[str, list[tuple[Cell, Placement, StoredWindow]]] = {}
     for placement, window in windows.stored:
         if cells := [cell for cell in study.masts[placement.mast] if cell.server_id in index]:
             paths = sample_paths(study, points, placement, window, windows.store)
             yield from ((index[cell.server_id], paths) for cell in cells)
+        for cell in study.masts[placement.mast] if donors else ():
+            if (name := cell.repeater.donor if cell.repeater else cell.cell_id) in donors:
+                parts.setdefault(name, []).append((cell, placement, window))
+    for name, own in parts.items():
+        each = [
+            (cell, sample_paths(study, points, at, window, windows.store))
+            for cell, at, window in own
+        ]
+        yield donors[name], _strongest_paths(study, layer.cells[donors[name]], each)
+
+
+def _strongest_paths(study: Study, donor: Cell, each: list[tuple[Cell, MastPaths]]) -> MastPaths:
+    """A path through a repeater leaves the donor toward it, and its loss is net of the gain."""
+    parts = []
+    for cell, paths in each:
+        if cell.repeater:
+            path = donor_path(study.path_loss, donor, cell)
+            offsets_m = (np.full_like(paths.loss_db, own) for own in path.offsets_m)
+            loss_db = np.float32(donor.eirp_dbm - path.pattern_db) - paths.level_dbm(cell)
+            parts.append((paths.points, *offsets_m, loss_db))
+        else:
+            parts.append(tuple(vars(paths).values()))
+    joined = MastPaths(*map(np.concatenate, zip(*parts, strict=True)))
+    order = np.lexsort((-joined.level_dbm(donor), joined.points))
+    return joined.only(order[np.unique(joined.points[order], return_index=True)[1]])
 
 
 def _middles(grid: Grid, stride: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

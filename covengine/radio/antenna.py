@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from covengine.radio.array import ArrayPattern
+
 CUT_STEP_DEG = 0.25
 OFF_AXIS_DEG = np.arange(-180, 180 + CUT_STEP_DEG, CUT_STEP_DEG)
 DEPRESSION_DEG = np.arange(-90, 90 + CUT_STEP_DEG, CUT_STEP_DEG)
@@ -73,10 +75,17 @@ def _resample(at_deg: ArrayLike, angle_deg: ArrayLike, loss_db: ArrayLike) -> ND
 class Antenna:
     """A pattern and its mounting. With no pattern it is isotropic."""
 
-    pattern: SectorPattern | MeasuredPattern | None = None
+    pattern: SectorPattern | MeasuredPattern | ArrayPattern | None = None
     azimuth_deg: float = 0.0
     """Clockwise from true north."""
     tilt_deg: float = 0.0
     """Mechanical, down positive: it turns the whole pattern, so the back lobe rises."""
     electrical_tilt_deg: float = 0.0
-    """Lowers the beam all round. For a measured pattern, on top of the tilt that it holds."""
+    """Lowers the beam all round. For a measured pattern, on top of the tilt that it holds.
+
+    Of an array, it steers the broadcast beams.
+    """
+
+    @property
+    def array(self) -> ArrayPattern | None:
+        return self.pattern if isinstance(self.pattern, ArrayPattern) else None

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from covengine.radio.antenna import Antenna
+from covengine.radio.repeater import Repeater
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,7 +23,7 @@ class Cell:
     height_m: float
     frequency_mhz: float
     eirp_dbm: float
-    """At the antenna's peak."""
+    """At the antenna's peak, which for an array is that of a traffic beam."""
     antenna: Antenna
     gain_dbi: float | None = None
     """Peak gain less feeder loss, where the table or the pattern file gives it."""
@@ -51,3 +52,14 @@ class Cell:
     """Only until the ground is known, and `height_m` is NaN meanwhile: see `pathloss.heights`."""
     bsic: int | None = None
     """0 to 63: 8 times the network colour code, plus the base station colour code."""
+    repeater: Repeater | None = None
+    """If it is no base station, and only extends another cell."""
+
+
+def cell_columns(cell: Cell) -> dict[str, object]:
+    """What cells.csv says of an array or a repeater, and of no other cell."""
+    if array := cell.antenna.array:
+        return {"array_columns": array.columns, "array_rows": array.rows}
+    if own := cell.repeater:
+        return {"donor": own.donor, "repeater_gain_db": own.gain_db, "input_dbm": own.input_dbm}
+    return {}

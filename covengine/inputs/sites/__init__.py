@@ -18,6 +18,7 @@ from covengine.config.usage import overlay
 from covengine.errors import InputError, Notes
 from covengine.inputs.antennas import AntennaFiles
 from covengine.inputs.point_tables import read_table_or_points
+from covengine.inputs.sites.arrays import report_arrays
 from covengine.inputs.sites.bsic import read_bsics
 from covengine.inputs.sites.carrier import read_carriers
 from covengine.inputs.sites.columns import Fault, Reading
@@ -27,6 +28,12 @@ from covengine.inputs.sites.layers import name_layers
 from covengine.inputs.sites.mapping import read_mapping
 from covengine.inputs.sites.positions import check_positions, locate, site_crs
 from covengine.inputs.sites.radio import gives_pilot_power, read_radios
+from covengine.inputs.sites.repeaters import (
+    as_repeater,
+    drop_foreign_donors,
+    inherit,
+    refuse_orphans,
+)
 from covengine.inputs.sites.rows import (
     Defaults,
     Findings,
@@ -51,7 +58,8 @@ _BEAM = ("lat", "lon", "azimuth_deg", "frequency_mhz")
 def read_cells(project: Project, notes: Notes) -> list[Cell]:
     """The project's cells, sorted by server_id. One InputError reports every bad row.
 
-    A cell whose height is above sea level still needs `pathloss.heights.above_ground`.
+    A cell whose height is above sea level still needs `pathloss.heights.above_ground`, and a
+    repeater `pipeline.repeaters.feed_repeaters`.
     """
     inputs = project.settings.inputs
     if inputs.sites is None:
@@ -69,7 +77,8 @@ def read_cells(project: Project, notes: Notes) -> list[Cell]:
         if getattr(inputs, key) and not any(cell.pattern_file for cell in cells):
             place = project.place(f"inputs.{key}")
             notes.warn(f"{place}: no row names an antenna file, so it has no effect")
-    _report_layers(cells, notes)
+    _report_layers([cell for cell in cells if not cell.repeater], notes)
+    report_arrays(cells, notes)
     return cells
 
 
@@ -159,12 +168,14 @@ def _rows(
     for row in rows:
         if (up_deg := row.own.pop("elevation_angle_deg", None)) is not None:
             row.own.setdefault("tilt_deg", 0.0 - up_deg)
-    read_carriers(rows)
+    drop_foreign_donors(rows, table.name, notes)
+    read_carriers([row for row in rows if "donor" not in row.own])
     read_bsics(rows, table.name, notes)
-    warn_of_unread(table, unread, rows, notes)
+    warn_of_unread(table, unread, [row for row in rows if "donor" not in row.own], notes)
     _qualify_ids(rows, table.name, notes)
     if defaults.azimuths_deg:
         rows = list(expand_sectors(rows, defaults))
+    inherit(rows)
     rows = [row for row in rows if row.line not in findings.bad_lines]
     _check_ids(rows)
     by_name = {own.column.name: own for own in values.values()}
@@ -179,6 +190,7 @@ def _cells(
     check_positions(rows)
     _check_twins(rows)
     pairs = zip(rows, list(read_radios(rows, antennas)), strict=True)
+    refuse_orphans(rows)
     good = [(row, radio) for row, radio in pairs if row.line not in findings.bad_lines]
     findings.settle(notes, skip=project.settings.inputs.skip_bad_rows, any_good=bool(good))
     rows, radios = [row for row, _ in good], [radio for _, radio in good]
@@ -212,10 +224,12 @@ def _cells(
         )
         for server_id, (row, radio, cell_id, site_id, layer) in enumerate(named, 1)
     ]
-    return [
-        _with_whole_power(cell, project, notes) if gives_pilot_power(row) else cell
-        for cell, (row, *_) in zip(cells, named, strict=True)
-    ]
+    for index, (row, *_) in enumerate(named):
+        if gives_pilot_power(row):
+            cells[index] = _with_whole_power(cells[index], project, notes)
+        if "donor" in row.own:
+            cells[index] = as_repeater(cells[index], row)
+    return cells
 
 
 def _is_above_sea(row: SiteRow) -> bool:

@@ -121,6 +121,12 @@ COLUMNS = {
         Column("additional_tilt_deg", "additionaltilt", _DEGREES, (-45, 45)),
         Column("elevation_angle_deg", "elevationangle", _DEGREES, (-90, 90)),
         Column("antenna", "antenna antennafile antennapattern patternfile pattern"),
+        Column("array_columns", "arraycolumns arraycols", _PLAIN, (1, 64)),
+        Column("array_rows", "arrayrows", _PLAIN, (1, 64)),
+        Column("donor", "donor donorcell donorcellid donorid"),
+        Column("repeater_gain_db", "repeatergain", _DB, (0, 160)),
+        Column("repeater_noise_figure_db", "repeaternoisefigure", _DB, (0, 30)),
+        Column("donor_gain_dbi", "donorgain", _DBI, (-10, 50)),
         Column("technology", "technology tech rat radio"),
         Column("bandwidth_mhz", "bandwidth channelbandwidth", _MHZ, (0.001, 2000)),
         Column("channels", "channels channel"),
@@ -147,6 +153,9 @@ COLUMNS = {
 }
 HEIGHTS = ("height_m", "height_amsl_m")
 POWERS = ("eirp_dbm", "power_dbm", "rs_eirp_dbm", "rs_power_dbm")
+SHAPE = ("beamwidth_deg", "vertical_beamwidth_deg", "front_to_back_db", "side_lobe_db")
+ARRAY = ("array_columns", "array_rows")
+REPEATER = ("repeater_gain_db", "repeater_noise_figure_db", "donor_gain_dbi")
 _STAND_INS = (HEIGHTS[1], *POWERS[2:], "additional_tilt_deg", "elevation_angle_deg")
 _OWN_CHANNEL_NUMBERS = {
     own.channel_column[0]: name for name, own in TECHNOLOGIES.items() if own.channel_column
@@ -191,7 +200,7 @@ _SPELLINGS = {
 _BASIC_SPELLINGS = [
     key
     for key, found in _SPELLINGS.items()
-    if found[0].name not in (*_STAND_INS, "duplex", "active", "bsic")
+    if found[0].name not in (*_STAND_INS, "duplex", "active", "bsic", "donor", *ARRAY, *REPEATER)
 ]
 
 
@@ -311,6 +320,7 @@ _RANGE_REMEDIES = {
     "power_dbm": "Give dBm, or name the unit in the header, as in power_w",
     "pci": "Leave an unknown one empty",
     "scrambling_code": "Give the primary code's number, and leave an unknown one empty",
+    **dict.fromkeys(ARRAY, "Count the elements, and leave it empty for a plain antenna"),
     "load": "Give a share of 1, or name the column load_percent",
 }
 
@@ -357,7 +367,7 @@ def _quantity(reading: Reading, text: str, number: Callable[[str], float]) -> fl
             f"{reading.title} is {text}, outside {low:g} to {high:g}{own_unit}",
             _RANGE_REMEDIES.get(column.name, "Check the value, its sign and its unit"),
         )
-    if column.name in ("pci", "scrambling_code"):
+    if column.name in ("pci", "scrambling_code", *ARRAY):
         if value != int(value):
             raise Fault(f"{reading.title} is {text}, not a whole number", "Correct it, or clear it")
         return int(value)

@@ -31,7 +31,18 @@ from covengine.inputs.tables import Table
 
 TOPIC = "sites"
 REQUIRED = ("lat", "lon", "height_m", "frequency_mhz")
-NO_DEFAULT = ("cell_id", "site_id", "lat", "lon", "x", "y", "height_amsl_m", "active", "bsic")
+NO_DEFAULT = (
+    "cell_id",
+    "site_id",
+    "lat",
+    "lon",
+    "x",
+    "y",
+    "height_amsl_m",
+    "active",
+    "bsic",
+    "donor",
+)
 _USUAL_UNITS = ("dbm", "w", "kw", "dbi", "dbd")
 _NAMING = ("cell_id", "site_id", "technology")
 _GIVING_A_BEAM = {"azimuth_deg", "vertical_beamwidth_deg", "antenna"}
@@ -237,7 +248,7 @@ def _choose(table: Table, known: Candidates) -> tuple[dict[int, Reading], list[F
         # A table may well have both a cell_id and a cell_name, but not two heights.
         elif reading.column.units or (
             earlier.rank == reading.rank != Reading.LAST_RANK
-            and reading.column.name not in ("band", "bsic")
+            and reading.column.name not in ("band", "bsic", "donor")
         ):
             cause = f"'{earlier.title}' and '{reading.title}' both give {reading.column.name}"
             faults.append(Fault(cause, "List the wrong one under ignore in [columns]"))

@@ -45,6 +45,12 @@ def name_layers(rows: list[SiteRow], reading: Reading | None, notes: Notes) -> l
     return [folders[label] for label in labels]
 
 
+def layer_labels(rows: list[SiteRow]) -> list[str]:
+    """Each row's layer as the table would have to spell it."""
+    bands = name_bands(row.get("frequency_mhz") for row in rows)
+    return [row.get("layer") or _band_label(row, bands) for row in rows]
+
+
 def _review(rows: list[SiteRow], usual: list[str], title: str, notes: Notes) -> None:
     """Other tools call a cell's size its layer, which would merge bands or part a carrier."""
     carriers, labels = defaultdict(list), defaultdict(set)

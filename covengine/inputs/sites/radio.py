@@ -8,13 +8,15 @@ from typing import Any
 
 from covengine.errors import InputError
 from covengine.inputs.antennas import AntennaFile, AntennaFiles
-from covengine.inputs.sites.columns import COLUMNS, POWERS, Fault
+from covengine.inputs.sites.arrays import array_gain_dbi, is_array, read_array
+from covengine.inputs.sites.columns import COLUMNS, POWERS, SHAPE, Fault
+from covengine.inputs.sites.repeaters import has_no_limit
 from covengine.inputs.sites.rows import SiteRow
 from covengine.radio.antenna import Antenna, MeasuredPattern, SectorPattern
+from covengine.radio.array import ArrayPattern
 from covengine.radio.technology import TECHNOLOGIES, technology_of
 
 _SECTOR = SectorPattern()
-_SHAPE = ("beamwidth_deg", "vertical_beamwidth_deg", "front_to_back_db", "side_lobe_db")
 _EIRP_TOLERANCE_DB = 0.5
 _GAIN_TOLERANCE_DB = 2.0
 _FREQUENCY_RATIO = 1.3
@@ -63,7 +65,7 @@ def read_radios(rows: list[SiteRow], antennas: AntennaFiles) -> Iterator[dict[st
     Where `gives_pilot_power`, the EIRP is the reference signal's.
     """
     check = _once_for_equal_rows(_check_bandwidth, ("technology", "bandwidth_mhz"))
-    mount = _once_for_equal_rows(_mounted_antenna, _ANTENNA_COLUMNS + _SHAPE)
+    mount = _once_for_equal_rows(_mounted_antenna, _ANTENNA_COLUMNS + SHAPE)
     # _power looks at the antenna only to see whether it is isotropic.
     powers = [_once_for_equal_rows(_power, _POWER_COLUMNS) for _ in ("shaped", "isotropic")]
     for row in rows:
@@ -71,10 +73,14 @@ def read_radios(rows: list[SiteRow], antennas: AntennaFiles) -> Iterator[dict[st
             check(row)
             if gives_pilot_power(row):
                 _check_pilot(row)
+            if is_array(row):
+                yield _array_radio(row)
+                continue
             mhz, tilt_deg = row.get("frequency_mhz"), row.get("electrical_tilt_deg")
             file = antennas.get(name, mhz, tilt_deg) if (name := row.get("antenna")) else None
             antenna = mount(row, file)
-            eirp_dbm, gain_dbi = powers[antenna.pattern is None](row, antenna, file)
+            power = _unlimited if has_no_limit(row) else powers[antenna.pattern is None]
+            eirp_dbm, gain_dbi = power(row, antenna, file)
         except (Fault, InputError) as fault:
             row.refuse(fault)
             yield {}
@@ -86,6 +92,26 @@ def read_radios(rows: list[SiteRow], antennas: AntennaFiles) -> Iterator[dict[st
                 "pattern_file": str(file.path) if file else None,
                 "pattern_part": file.part if file else "",
             }
+
+
+def _array_radio(row: SiteRow) -> dict[str, Any]:
+    pattern = read_array(row)
+    antenna = _mount(row, pattern, row.get("azimuth_deg"), row.get("electrical_tilt_deg", 0.0))
+    # A reference signal's EIRP is that of a broadcast beam.
+    deficit_db = pattern.broadcast_deficit_db if gives_pilot_power(row) else 0.0
+    eirp_dbm, gain_dbi = _power(row, antenna, None, deficit_db)
+    return {"antenna": antenna, "eirp_dbm": eirp_dbm, "gain_dbi": gain_dbi}
+
+
+def _unlimited(
+    row: SiteRow, antenna: Antenna, file: AntennaFile | None
+) -> tuple[float, float | None]:
+    """As `_power`, for a repeater that gives none."""
+    row.warn("the repeater has no eirp_dbm, so nothing limits its output")
+    if (gain_dbi := _peak_gain_dbi(row, file)) is None:
+        _refuse_given(row, ["loss_db"], "on repeater_gain_db", "Give gain_dbi too")
+        return math.inf, None
+    return math.inf, gain_dbi - row.get("loss_db", 0.0)
 
 
 def _once_for_equal_rows(step: Callable[..., Any], columns: tuple[str, ...]) -> Callable[..., Any]:
@@ -116,7 +142,7 @@ def _mounted_antenna(row: SiteRow, file: AntennaFile | None) -> Antenna:
         return _omnidirectional(row, None)
     if row.get("beamwidth_deg") == 360:
         return _omnidirectional(row, azimuth_deg)
-    pattern = SectorPattern(*(row.get(name, getattr(_SECTOR, name)) for name in _SHAPE))
+    pattern = SectorPattern(*(row.get(name, getattr(_SECTOR, name)) for name in SHAPE))
     if row.get("side_lobe_db", 0) > pattern.front_to_back_db:
         raise Fault(
             f"side_lobe_db has no effect beyond front_to_back_db, {pattern.front_to_back_db:g}",
@@ -142,7 +168,7 @@ def _omnidirectional(row: SiteRow, azimuth_deg: float | None) -> Antenna:
 
 def _measured(row: SiteRow, file: AntennaFile, azimuth_deg: float | None) -> Antenna:
     name = file.path.name
-    _refuse_given(row, _SHAPE, "beside an antenna file", "Drop the file")
+    _refuse_given(row, SHAPE, "beside an antenna file", "Drop the file")
     if file.directional and azimuth_deg is None:
         raise Fault(f"{name} is directional, but there is no azimuth_deg", "Give one")
     if file.frequency_mhz:
@@ -161,7 +187,7 @@ def _measured(row: SiteRow, file: AntennaFile, azimuth_deg: float | None) -> Ant
 
 def _mount(
     row: SiteRow,
-    pattern: SectorPattern | MeasuredPattern,
+    pattern: SectorPattern | MeasuredPattern | ArrayPattern,
     azimuth_deg: float | None,
     electrical_deg: float,
 ) -> Antenna:
@@ -178,11 +204,17 @@ def _refuse_given(row: SiteRow, names: Iterable[str], where: str, remedy: str) -
         raise Fault(f"{' and '.join(given)} can have no effect {where}", f"{remedy}, or clear it")
 
 
-def _power(row: SiteRow, antenna: Antenna, file: AntennaFile | None) -> tuple[float, float | None]:
-    """The EIRP in dBm, and the peak gain less feeder loss where it is known."""
+def _power(
+    row: SiteRow, antenna: Antenna, file: AntennaFile | None, to_peak_db: float = 0.0
+) -> tuple[float, float | None]:
+    """The EIRP in dBm, and the peak gain less feeder loss where it is known.
+
+    `to_peak_db` is added to an EIRP that the row gives.
+    """
     get = row.get if row.own.keys().isdisjoint(POWERS) else row.own.get
     eirp_dbm, power_dbm = map(get, POWERS[2:] if gives_pilot_power(row) else POWERS[:2])
-    gain_dbi = _peak_gain_dbi(row, file)
+    eirp_dbm = None if eirp_dbm is None else eirp_dbm + to_peak_db
+    gain_dbi = array_gain_dbi(row, antenna.array) if antenna.array else _peak_gain_dbi(row, file)
     if power_dbm is None:
         if eirp_dbm is None:
             raise Fault("eirp_dbm and power_dbm are both empty", "Fill in one, or use [defaults]")

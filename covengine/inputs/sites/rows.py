@@ -148,7 +148,7 @@ def _azimuths_deg(reading: Reading, values: list[float]) -> list[float]:
 def expand_sectors(rows: list[SiteRow], defaults: Defaults) -> Iterator[SiteRow]:
     """One row for each default azimuth, in the place of a row with none. Its id names the site."""
     for row in rows:
-        if "azimuth_deg" in row.own or row.own.get("beamwidth_deg") == 360:
+        if "azimuth_deg" in row.own or "donor" in row.own or row.own.get("beamwidth_deg") == 360:
             yield row
             continue
         defaults.used.add("azimuth_deg")

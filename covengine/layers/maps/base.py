@@ -32,6 +32,10 @@ def ratio_db(others: NDArray[np.floating]) -> Raster:
     return rounded(-10 * np.log10(np.maximum(others, least)))
 
 
+def from_db(values_db: Raster) -> Raster:
+    return np.exp(values_db * np.float32(np.log(10) / 10))
+
+
 class LayerMaps:
     """A layer's rasters on one tile, flattened. Each is worked out when it is first asked for.
 
@@ -66,7 +70,7 @@ class LayerMaps:
 
     @once
     def co_channel(self) -> Raster:
-        """This, `loaded_others` and `noise` are powers over the best server's."""
+        """This, `loaded_others` and `noise` are powers over the best server's level."""
         return self.tile.interference()
 
     @once
@@ -76,7 +80,18 @@ class LayerMaps:
     @once
     def noise(self) -> Raster:
         below_db = np.minimum(self.radio.noise_dbm[self.cell] - self.level_dbm, np.float32(300))
-        return np.exp(below_db * np.float32(np.log(10) / 10))
+        repeated = self.tile.repeater_noise()
+        return from_db(below_db) if repeated is None else from_db(below_db) + repeated
+
+    @once
+    def traffic_gain_db(self) -> Raster | None:
+        """The server's traffic beam over its level. None in a layer with no arrays."""
+        return self.tile.serving.traffic_gain_db if self.radio.is_array.any() else None
+
+    def traffic_ratio_db(self, others: Raster) -> Raster:
+        """As `ratio_db`, but for the beam that carries the user's data."""
+        gain_db = self.traffic_gain_db
+        return ratio_db(others if gain_db is None else others * from_db(-gain_db))
 
     @once
     def own_load(self) -> Raster:
@@ -84,7 +99,8 @@ class LayerMaps:
 
     @once
     def uplink_level_dbm(self) -> Raster:
-        return self.level_dbm + self.radio.uplink_offset_db[self.cell]
+        level_dbm = self.level_dbm + self.radio.uplink_offset_db[self.cell]
+        return level_dbm if self.traffic_gain_db is None else level_dbm + self.traffic_gain_db
 
     def protected_ratio_db(self) -> Raster:
         """The ratio that the protection ratio is for."""
@@ -109,7 +125,7 @@ class LayerMaps:
         basic=True,
     )
     def c_to_i(self) -> Raster:
-        return ratio_db(self.co_channel[0])
+        return self.traffic_ratio_db(self.co_channel[0])
 
     @raster(
         "Share of locations in the pixel where the level is above the threshold",
@@ -174,7 +190,7 @@ class LayerMaps:
         requires="bandwidth",
     )
     def sinr(self) -> Raster:
-        return ratio_db(self.loaded_others + self.noise)
+        return self.traffic_ratio_db(self.loaded_others + self.noise)
 
     @raster(
         "Terminal's level at the best server, above that station's sensitivity",

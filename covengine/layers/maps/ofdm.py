@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from covengine.layers.kind import counts, once, raster, steps
-from covengine.layers.maps.base import Classes, LayerMaps, Raster, ratio_db, rounded
+from covengine.layers.maps.base import Classes, LayerMaps, Raster, from_db, ratio_db, rounded
 from covengine.radio.technology import ofdm
 
 _REFERENCE_SHARE = 2 / ofdm.SUBCARRIERS
@@ -31,9 +33,17 @@ class OfdmMaps(LayerMaps):
     )
     def rsrq(self) -> Raster:
         """Blocks times RSRP, over all power and noise: 3GPP TS 36.214, section 5.1.3."""
-        data = self.own_load + self.loaded_others
+        data = self._own_data() + self.loaded_others
         total = _REFERENCE_SHARE * (1 + self.co_channel[0]) + (1 - _REFERENCE_SHARE) * data
         return ratio_db(ofdm.SUBCARRIERS * (total + self.noise))
+
+    def _own_data(self) -> Raster:
+        """The server's data over its level. That of an array goes out in all its beams."""
+        if self.traffic_gain_db is None:
+            return self.own_load
+        level_dbm = np.maximum(self.sums.best_dbm, np.float32(-300))
+        average = self.tile.serving.heard_mw * from_db(-level_dbm)
+        return self.own_load * np.where(self.radio.is_array[self.cell], average, np.float32(1))
 
     @raster("Channel quality indicator", counts(0, 2, 4, 6, 9, 12), title="CQI", sums=("loaded",))
     def cqi(self) -> Classes:
@@ -50,4 +60,6 @@ class OfdmMaps(LayerMaps):
     @once
     def capacity_mbps(self) -> Raster:
         """What the server could carry if all its users were in this pixel. Loads follow from it."""
-        return self.throughput
+        if self.traffic_gain_db is None:
+            return self.throughput
+        return self.throughput * self.radio.multi_user_gain[self.cell]

@@ -28,10 +28,12 @@ LEFT_OUT = {
     "off_the_map": "off the map or its terrain",
     "beyond_radius": "beyond the cell's radius",
     "too_near": "too near the mast",
+    "repeater": "where a repeater is the cell's strongest signal",
 }
 _REMEDIES = {
     "off_the_map": "Check that latitude and longitude are not swapped, and the map's extent",
     "beyond_radius": "Check the cells' positions and radius",
+    "repeater": "Measure where the donor itself serves",
     "too_near": "Lower --nearest-m",
     "other_channel": "Check the cells' frequency, and that the log is of their network",
     "other_technology": "Check the cells' technology, and that the log is of their network",

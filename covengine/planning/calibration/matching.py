@@ -118,6 +118,7 @@ class Matching:
         if index.size:
             cells[index] = paths.strongest(self.study, may_be_of, rows[index], cols[index])
         self.ledger.leave_out("beyond_radius", cells < 0)
+        self._leave_out_repeated(cells, rows, cols)
         if (blind := guessed & ~self.by_code).any():
             layers = sorted({self.study.cells[i].layer for i in cells[blind] if i >= 0})
             self.study.notes.warn(
@@ -125,6 +126,19 @@ class Matching:
                 f"of the predicted best server of {listing(layers)}. That understates loss and σ."
             )
         return cells
+
+    def _leave_out_repeated(self, cells: Indices, rows: Floats, cols: Floats) -> None:
+        """A repeater's level depends on two paths, so it cannot tell the error of either."""
+        every = self.study.cells
+        if not (donors := {cell.repeater.donor for cell in every if cell.repeater}):
+            return
+        names = np.array([own.repeater.donor if own.repeater else own.cell_id for own in every])
+        is_repeater = np.array([bool(own.repeater) for own in every] + [False])  # For -1, none.
+        self.ledger.leave_out("repeater", is_repeater[cells])
+        index = np.flatnonzero(self.ledger.kept & np.isin(names, list(donors))[cells])
+        of = names[cells[index]]
+        best = paths.strongest(self.study, lambda i: of == names[i], rows[index], cols[index])
+        self.ledger.leave_out("repeater", index[is_repeater[best]])
 
     def _signal(self, cell: int) -> Signal | None:
         """None also where the log's quantity is not one that the cell sends."""

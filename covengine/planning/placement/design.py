@@ -165,6 +165,9 @@ def _read_position(project: Project, defaults: Mapping[str, Any], notes: Notes) 
 def _read(project: Project, notes: Notes) -> Site:
     own_notes = Notes()
     cells = read_cells(project, own_notes)
+    if repeater := next((cell for cell in cells if cell.repeater), None):
+        remedy = "Remove the row, and add it to the site table once its donor is built"
+        raise InputError.at(repeater.origin, "a candidate cannot be a repeater", remedy)
     for warning in own_notes.warnings:
         if not re.search(r"no row (needs it|names an antenna file)", warning):
             notes.warn(warning.partition(". With no azimuth_deg")[0])

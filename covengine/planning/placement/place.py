@@ -137,7 +137,9 @@ class _Placing:
     def _summary(self, cover: Cover, solution: Solution, chosen: list[int], after: Coverage) -> Row:
         options, footprints, new = self.options, self.footprints, self._new_sites(chosen)
         study, layer = footprints.study, self.design.layer
-        existing = len(by_site(cell for cell in study.cells if cell.layer == layer))
+        existing = len(
+            by_site(cell for cell in study.cells if cell.layer == layer and not cell.repeater)
+        )
         added = len(chosen) - len(solution.chosen)
         if options.count and len(chosen) < options.count:
             study.notes.warn(f"Only {len(chosen)} of the {options.count} masts add any coverage.")
