@@ -172,7 +172,7 @@ def _add_sites(parent: Element, raster: StoredRaster, shown: int) -> None:
     for (site_id, lat, lon), own in raster.cells.groupby(["site_id", "lat", "lon"], sort=False):
         lines = [
             f"{html.escape(cell['cell_id'])}: {cell['frequency_mhz']:g} MHz, "
-            f"{cell['height_m']:g} m, EIRP {cell['eirp_dbm']:g} dBm"
+            f"{cell['height_m']:g} m, EIRP {cell['eirp_dbm']:g} dBm{_donor(cell.get('donor'))}"
             for cell in own.to_dict("records")
         ]
         name = site_id or own["cell_id"].iloc[0]
@@ -181,6 +181,10 @@ def _add_sites(parent: Element, raster: StoredRaster, shown: int) -> None:
             folder, "Placemark", name=name, visibility=shown, description=text, styleUrl="#site"
         )
         _add(mark, "Point", coordinates=f"{lon},{lat}")
+
+
+def _donor(cell_id: object) -> str:
+    return f", repeater of {html.escape(cell_id)}" if cell_id and isinstance(cell_id, str) else ""
 
 
 def _legend(raster: StoredRaster) -> Image.Image:

@@ -23,6 +23,7 @@ _OF_GROUND = {column.name for column in AREA_COLUMNS if column.of_ground}
 _DEGREE_M = 111_195.0
 _WEDGE_DEG = np.linspace(-30, 30, 5)
 _CIRCLE_DEG = np.arange(0, 360, 22.5)
+_DIAMOND_DEG = np.arange(0, 360, 90)
 _BATCH = 256
 
 
@@ -50,6 +51,8 @@ def write_cells(folder: Path, cells: Sequence[Cell], radii_m: np.ndarray) -> Non
     table = read_table(folder, record.CELLS).set_index("server_id", drop=False)
     rows = table.loc[server_ids[order]]
     names = dict(rows[["cell_id", "site_id", "layer", "server_id"]])
+    if any(cell.repeater for cell in cells):
+        names["donor"] = np.array([c.repeater and c.repeater.donor for c in cells], object)[order]
     figures = _figures(rows.filter(CELL_FIGURES))
     write_geojson(folder / record.CELL_OUTLINES, _wedges(cells, radii_m)[order], names | figures)
 
@@ -91,7 +94,7 @@ def _spacing_m(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
 
 
 def _wedges(cells: Sequence[Cell], radii_m: np.ndarray) -> np.ndarray:
-    """Anticlockwise polygons: a wedge for each sector, and a circle for each omni."""
+    """Anticlockwise polygons: a sector's wedge, an omni's circle and a repeater's diamond."""
     values = [(cell.lon, cell.lat, cell.antenna.azimuth_deg) for cell in cells]
     lon, lat, azimuth_deg = np.array(values).T[..., np.newaxis]
     reach_deg = radii_m[:, np.newaxis] / _DEGREE_M
@@ -104,4 +107,6 @@ def _wedges(cells: Sequence[Cell], radii_m: np.ndarray) -> np.ndarray:
     wedges = shapely.polygons(np.hstack([np.dstack([lon, lat]), arc(_WEDGE_DEG)]).round(6))
     omni = np.array([not cell.antenna.pattern for cell in cells])
     wedges[omni] = shapely.polygons(arc(_CIRCLE_DEG)[omni].round(6))
+    repeats = np.array([cell.repeater is not None for cell in cells])
+    wedges[repeats] = shapely.polygons(arc(azimuth_deg + _DIAMOND_DEG)[repeats].round(6))
     return wedges

@@ -101,7 +101,7 @@ def write_report(
         return Section(
             layer,
             site_count=len({cell.site_id for cell in layer.cells}),
-            sites=base.dots(layer.cells) if mapped else None,
+            sites=base.dots([*layer.cells, *layer.repeaters]) if mapped else None,
             maps=[(picture, _CAPTIONS[raster]) for raster, (picture, _) in drawn.items()],
             charts=[chart for _, chart in drawn.values() if chart],
             pilot=_pilot(layer),
