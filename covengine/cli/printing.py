@@ -16,6 +16,7 @@ from covengine.results import record
 from covengine.results.columns import (
     AREA_COLUMNS,
     BAND_TOTALS,
+    HOLE_COLUMNS,
     REFERENCE_COLUMNS,
     SETTLEMENT_TOTALS,
     Column,
@@ -33,6 +34,8 @@ if TYPE_CHECKING:
     from covengine.results.named_files import NamedFile
 
 _MAKER = "covengine plot"
+_FIRST = 3
+"""Holes and findings in a summary."""
 
 
 def emit_rows(
@@ -140,10 +143,13 @@ def echo_summary(result: Result) -> None:
 
     if result.layers:
         land = read_rows(result.folder, record.AREAS, area=REGION, morphology="all")
-        echo_rows(land, AREA_COLUMNS)
+        network = result.record.get("network", {})
+        together = [network["total"] | {"layer": "any layer"}] if network and len(land) > 1 else []
+        echo_rows([*land, *together], AREA_COLUMNS)
         if caveat := people_caveat(land[0]):
             click.echo(caveat)
         click.echo()
+        _echo_network(network)
     rows = read_rows(result.folder, record.REFERENCE_NETWORK, area=REGION)
     (total,) = read_rows(result.folder, record.STATION_TOTALS, area=REGION)
     echo_rows([*rows, total | {"morphology": "all"}], REFERENCE_COLUMNS)
@@ -161,6 +167,25 @@ def echo_summary(result: Result) -> None:
         "no coverage.\nFor a count that reaches a coverage target, use `covengine count`."
     )
     click.echo(f"\nResults are in {result.folder}")
+
+
+def _echo_network(network: dict[str, Any]) -> None:
+    from covengine.results.network import finding_count, hole_count, no_service, subject_of
+
+    if "holes" in network:
+        click.echo(f"{no_service(network['total'])} {hole_count(network)}")
+        if first := network["holes"]["first"][:_FIRST]:
+            echo_rows(first, HOLE_COLUMNS)
+        click.echo()
+    if "findings" in network:
+        click.echo(finding_count(network))
+        for row in network["findings"]["first"][:_FIRST]:
+            people = row.get("impact_population")
+            lost = f"{people:,.0f} people" if people else f"{row['impact_km2']:,.2f} km²"
+            click.echo(
+                one_line(f"{row['rank']}. {subject_of(row)} (impact {lost}). {row['remedy']}.")
+            )
+        click.echo()
 
 
 def echo_rows(rows: list[Row], columns: Sequence[Column]) -> None:

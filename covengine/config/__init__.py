@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from covengine.config.calibration import Calibration, Residuals
 from covengine.config.inputs import Inputs
 from covengine.config.maps import Maps
+from covengine.config.network import Network
 from covengine.config.propagation import Propagation
 from covengine.config.receiver import Coverage, Receiver
 from covengine.config.reference import ReferenceNetwork
@@ -78,6 +79,7 @@ class Settings(Table):
     traffic: Traffic = Field(default_factory=Traffic)
     maps: Maps = Field(default_factory=Maps)
     layers: dict[str, Maps] = Field(default_factory=dict)
+    network: Network = Field(default_factory=Network)
     store: StoreSettings = Field(default_factory=StoreSettings)
     reference_network: ReferenceNetwork = Field(default_factory=ReferenceNetwork)
 

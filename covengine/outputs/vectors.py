@@ -32,23 +32,24 @@ def write_geojson(
 def add_to_geopackage(
     path: Path,
     table: str,
-    polygons: ArrayLike,
+    shapes: ArrayLike,
     columns: Columns,
     crs: str,
     append: bool,
     about: str = "",
+    geometry_type: str = "MultiPolygon",
 ) -> None:
     """`about` is the table's description."""
     # Older releases of QGIS warn about later versions.
     version = None if path.exists() else {"VERSION": "1.2"}
     options: dict[str, Any] = {
-        "geometry_type": "MultiPolygon",
+        "geometry_type": geometry_type,
         "append": append,
         "dataset_options": version,
     }
     if about and not append:
         options["layer_options"] = {"DESCRIPTION": about}
-    _write(literal_path(path), table, polygons, columns, driver="GPKG", crs=crs, **options)
+    _write(literal_path(path), table, shapes, columns, driver="GPKG", crs=crs, **options)
 
 
 def _write(

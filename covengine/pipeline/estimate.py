@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from covengine.pipeline.demand import windows_beyond
+from covengine.pipeline.network import plan_network
 from covengine.pipeline.study import Study
 from covengine.store.folder import Store
 
@@ -61,6 +62,7 @@ def estimate(study: Study, workers: int) -> Estimate:
     paths = np.minimum(math.pi / 4 * circles, windows)
     samples = paths * np.sqrt(surroundings) / 3
     kinds = [layer.kind(name) for layer in study.layers for name in layer.rasters]
+    kinds += plan_network(study).kinds.values()
     raster_bytes = grid.size * sum(np.dtype(kind.dtype).itemsize for kind in kinds)
     stage_1_s = samples.sum() / _EXACT_SAMPLES_PER_S if exact else paths.sum() / _SWEPT_PIXELS_PER_S
     per_worker = _BYTES_PER_WORKER + _BYTES_PER_WINDOW_PIXEL * surroundings.max(initial=0)

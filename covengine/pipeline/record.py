@@ -25,7 +25,11 @@ def input_checksums(study: Study) -> list[dict[str, str]]:
 
 
 def write_record(
-    folder: Path, study: Study, inputs: list[dict[str, str]], windows: Windows
+    folder: Path,
+    study: Study,
+    inputs: list[dict[str, str]],
+    windows: Windows,
+    network: dict[str, Any],
 ) -> None:
     grid = study.scene.grid
     content = {
@@ -43,6 +47,7 @@ def write_record(
             }
             for layer in study.layers
         },
+        "network": network,
         "work": {
             "masts": len(windows.stored),
             "masts_computed": windows.computed,

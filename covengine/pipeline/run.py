@@ -19,6 +19,7 @@ from covengine.outputs.report.page import REPORT
 from covengine.pipeline.cluster import Cluster
 from covengine.pipeline.estimate import estimate, warn_of_a_small_disk
 from covengine.pipeline.loads import balance_loads
+from covengine.pipeline.network import NetworkTables, plan_network
 from covengine.pipeline.record import input_checksums, write_record
 from covengine.pipeline.study import Study, open_study
 from covengine.pipeline.tables import write_tables
@@ -77,10 +78,7 @@ def run_project(
         study = open_study(project, Notes(progress.warn), store.ground)
         publication = within or stack.enter_context(Publication(out))
         publication.protect(files_read(study))
-        tables = [*CORE_FILES, SETTLEMENTS] if study.reference.settlements else CORE_FILES
-        publication.check_free(
-            [*tables, *raster_files(study), *qgis_files(study.cells, study.areas), REPORT]
-        )
+        publication.check_free(_files_written(study))
         stack.enter_context(announcing_compiles(progress))
         stack.enter_context(threads)
         cluster = (
@@ -106,12 +104,14 @@ def run_project(
                 progress.track(cluster.map(work.keep, tiles), len(tiles), "On the cluster, tiles"),
                 0,
             )
-        totals = write_rasters(study, work, publication, threads, progress)
+        network = NetworkTables(study, work.network, publication.scratch)
+        totals = write_rasters(study, work, network, publication, threads, progress)
 
         release_memory()
         warn_of_weak_maps(study, windows, totals)
-        write_tables(study, totals, loads, store, publication.staging)
-        write_record(publication.staging, study, inputs, windows)
+        tables = write_tables(study, totals, loads, store, publication.staging)
+        together = network.write(publication.staging, tables)
+        write_record(publication.staging, study, inputs, windows, together)
         write_qgis(publication, study.scene, study.layers, study.cells, study.areas, threads.map)
         name, outlines = project.folder.resolve().name, study.statistics.zones.outlines
         write_report(publication.staging, name, study.scene, study.layers, outlines, threads.map)
@@ -126,6 +126,12 @@ def files_read(study: Study) -> list[Path]:
     project = study.project
     folder = project.staging if isinstance(project, StagedProject) else project.folder
     return [folder / project.name, *study.files]
+
+
+def _files_written(study: Study) -> list[str]:
+    tables = [*CORE_FILES, SETTLEMENTS] if study.reference.settlements else CORE_FILES
+    gis = qgis_files(study.cells, study.areas)
+    return [*tables, *raster_files(study), *plan_network(study).files, *gis, REPORT]
 
 
 def _as_published(file: str, project: Project) -> str:

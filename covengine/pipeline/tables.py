@@ -18,13 +18,13 @@ from covengine.results.record import AREAS, CELLS, REFERENCE_NETWORK, SETTLEMENT
 from covengine.results.tables import KEY_COLUMNS, write_csv
 from covengine.scene.geometry import to_lattice
 from covengine.scene.scene import BLOCK
-from covengine.statistics.tables import Site
+from covengine.statistics.tables import Site, Tables
 from covengine.store.folder import Store
 
 
 def write_tables(
     study: Study, totals: Totals, loads: CellColumns, store: Store, folder: Path
-) -> None:
+) -> Tables:
     notes, plan = study.notes, study.reference
     tables = study.statistics.tables(totals.sums, _sites(study), notes, loads)
     write_csv(folder / CELLS, tables.cells, None if tables.cells else KEY_COLUMNS[CELLS])
@@ -40,6 +40,7 @@ def write_tables(
         rows, by_area = by_settlement(plan.presets, ground, radii, by_area)
         write_csv(folder / SETTLEMENTS, rows, None if rows else KEY_COLUMNS[SETTLEMENTS])
     write_csv(folder / STATION_TOTALS, list(by_area.values()))
+    return tables
 
 
 def _sites(study: Study) -> list[Site]:

@@ -34,6 +34,8 @@ class FinishedTile(NamedTuple):
     rasters: dict[tuple[str, str], np.ndarray]
     """By layer and name."""
     totals: Totals
+    network: dict[str, np.ndarray]
+    """For `NetworkTables`."""
 
 
 @dataclass(frozen=True)
@@ -56,10 +58,12 @@ class TileStore:
                 name: astuple(diagnostics) for name, diagnostics in totals.diagnostics.items()
             },
             "sums": list(totals.sums.parts),
+            "network": list(finished.network),
         }
         sums = [array for part in totals.sums.parts.values() for array in (part.keys, part.rows)]
         content = io.BytesIO()
-        for array in (np.array(json.dumps(index)), *finished.rasters.values(), *sums):
+        arrays = *finished.rasters.values(), *sums, *finished.network.values()
+        for array in (np.array(json.dumps(index)), *arrays):
             np.save(content, array, allow_pickle=False)
         files.save(self.path(tile), content.getbuffer())
 
@@ -77,4 +81,5 @@ class TileStore:
         diagnostics = {
             layer: Diagnostics(*values) for layer, values in index["diagnostics"].items()
         }
-        return FinishedTile(rasters, Totals(Sums(parts), diagnostics))
+        network = {name: np.load(content) for name in index["network"]}
+        return FinishedTile(rasters, Totals(Sums(parts), diagnostics), network)

@@ -10,20 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covengine.layers.catalog import maps_class, rasters_of, sums_for
+from covengine.layers.catalog import maps_class, sums_for
 from covengine.layers.diagnostics import Diagnostics
 from covengine.layers.layer import Layer
 from covengine.layers.pools import offer, pixel_shares
 from covengine.layers.steering import Offer
 from covengine.layers.tile import LayerTile
 from covengine.outputs.rasters import RasterWriter, with_style
+from covengine.pipeline.network import Arrays, NetworkTables, NetworkWork, tabulates_rates
 from covengine.pipeline.study import Study
 from covengine.pipeline.tile_store import FinishedTile, TileStore, Totals
 from covengine.pipeline.windows import Windows
 from covengine.pipeline.workers import Threads
 from covengine.progress import Progress
 from covengine.results.publish import Draft
-from covengine.results.record import raster_file
+from covengine.results.record import ALL_LAYERS, raster_file
 from covengine.scene.grid import Grid
 from covengine.store.keys import array_hash, key_of
 
@@ -52,6 +53,8 @@ class TileWork:
         loads = [array_hash(layer.load, layer.uplink_load) for layer in layers]
         loads += [array_hash(layer.appeal) for layer in layers if layer.appeal is not None]
         self._pools = {name: pool for pool in study.pools for name in pool.layers}
+        self._rated = {layer.name for layer in layers if tabulates_rates(study, layer)}
+        self.network = NetworkWork(study)
         self._store = replace(store, run_key=key_of(store.run_key, loads))
         self._layers = [
             (
@@ -77,9 +80,12 @@ class TileWork:
         ground, rasters, diagnostics = self._receivers.on(tile), {}, {}
         services: dict[str, Service] = {}
         offers: dict[str, Offer] = {}
+        served = []
         for layer, sources, line_of_sight_sources in self._layers:
-            has_rates = self._tabulates_rates(layer)
+            has_rates = layer.name in self._rated
             wanted = sums_for([*layer.computed, "throughput"] if has_rates else layer.computed)
+            if self.network.plan.interference:
+                wanted.add("runners_up")
             received = LayerTile(layer, ground, wanted, sources, line_of_sight_sources)
             maps = maps_class(layer.technology)(received)
             for name in layer.rasters:
@@ -91,11 +97,14 @@ class TileWork:
             if layer.name in self._pools and self._pools[layer.name].is_steered:
                 offers[layer.name] = offer(maps)
             diagnostics[layer.name] = Diagnostics.of(maps)
+            served.append(self.network.served(maps))
         statistics = self._statistics.tile(tile, ground.morphology, ~np.isnan(ground.height_m))
         shares = self._shares(offers)
         for name, service in services.items():
             statistics.layer(name, share=shares.get(name, 0.0), **service._asdict())
-        return FinishedTile(rasters, Totals(statistics.finish(), diagnostics))
+        together, arrays = self.network.on(tile, served, statistics)
+        rasters |= {(ALL_LAYERS, name): own.reshape(tile.shape) for name, own in together.items()}
+        return FinishedTile(rasters, Totals(statistics.finish(), diagnostics), arrays)
 
     def _shares(self, offers: Mapping[str, Offer]) -> dict[str, np.ndarray | float]:
         """Of the demand, for each layer that carries some."""
@@ -108,12 +117,6 @@ class TileWork:
                 shares[pool.layers[0]] = pool.share
         return shares
 
-    def _tabulates_rates(self, layer: Layer) -> bool:
-        mapped = not {"sinr", "cqi", "throughput"}.isdisjoint(layer.rasters)
-        return "throughput" in rasters_of(layer.technology) and (
-            mapped or layer.name in self._pools
-        )
-
 
 def tiles_of(study: Study) -> list[Grid]:
     return list(study.scene.grid.tiles(TILE_SIDE))
@@ -125,30 +128,38 @@ def raster_files(study: Study) -> list[str]:
 
 
 def write_rasters(
-    study: Study, work: TileWork, publication: Draft, threads: Threads, progress: Progress
+    study: Study,
+    work: TileWork,
+    network: NetworkTables,
+    publication: Draft,
+    threads: Threads,
+    progress: Progress,
 ) -> Totals:
     """Tiles that are not in the store yet are computed here."""
     writers: dict[tuple[str, str], RasterWriter] = {}
 
-    def write(tile: Grid) -> Totals:
+    def write(tile: Grid) -> tuple[Grid, Totals, Arrays]:
         finished = work.finished(tile)
         for key, values in finished.rasters.items():
             writers[key].write(tile, values)
-        return finished.totals
+        return tile, finished.totals, finished.network
 
     tiles, totals = tiles_of(study), Totals()
+    kinds = {layer.name: layer.kinds for layer in study.layers}
     with ExitStack() as stack:
-        for layer in study.layers:
-            for name in layer.rasters:
-                path = publication.staging / raster_file(layer.name, name)
-                writer = RasterWriter(path, study.scene.grid, layer.kind(name), publication.scratch)
-                writers[layer.name, name] = stack.enter_context(writer)
+        for layer, own in (kinds | {ALL_LAYERS: work.network.plan.kinds}).items():
+            for name, kind in own.items():
+                path = publication.staging / raster_file(layer, name)
+                writer = RasterWriter(path, study.scene.grid, kind, publication.scratch)
+                writers[layer, name] = stack.enter_context(writer)
         stack.callback(threads.settle)
-        for outcome in progress.track(threads.map(write, tiles), len(tiles), "Layers, tiles"):
-            totals.add(outcome)
+        outcomes = progress.track(threads.map(write, tiles), len(tiles), "Layers, tiles")
+        for tile, sums, arrays in outcomes:
+            totals.add(sums)
+            network.add(tile, arrays)
         if writers:
             ids = {lay.name: {c.server_id: c.cell_id for c in lay.cells} for lay in study.layers}
-            done = threads.map(lambda key: writers[key].finish(ids[key[0]]), writers)
+            done = threads.map(lambda key: writers[key].finish(ids.get(key[0])), writers)
             deque(progress.track(done, len(writers), "Writing, rasters"), maxlen=0)
     return totals
 

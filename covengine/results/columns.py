@@ -38,6 +38,15 @@ AREA_COLUMNS = (
     Column("railway_km", report="Railway, km", of_ground=True),
     Column("covered_railway_percent", report="Railway covered"),
 )
+HOLE_COLUMNS = (
+    Column("area", None, "Largest holes", "Area"),
+    Column("area_km2", 2, "km²", "Area, km²"),
+    Column("population", 0, "People", "People"),
+    Column("lat", 4, "Latitude", "Latitude"),
+    Column("lon", 4, "Longitude", "Longitude"),
+    Column("nearest_site_id", None, "Nearest site", "Nearest site"),
+    Column("nearest_site_km", 1, "km away", "Distance, km"),
+)
 REFERENCE_COLUMNS = (
     Column("morphology", None, "Morphology"),
     Column("area_km2", 1, "Land km²", "Area, km²", adds_up=True),
@@ -75,6 +84,11 @@ def is_name(column: str) -> bool:
     if column == "settlement":
         return True
     return column != "server_id" and column.endswith(("_id", "layer", "area", "route"))
+
+
+def is_text(column: str) -> bool:
+    """For the columns of holes.csv and findings.csv."""
+    return is_name(column) or column in ("kind", "evidence", "remedy")
 
 
 def people_caveat(row: Mapping[str, Any]) -> str:

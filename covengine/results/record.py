@@ -18,18 +18,33 @@ CELLS = "cells.csv"
 AREAS = "areas.csv"
 REFERENCE_NETWORK = "reference_network.csv"
 STATION_TOTALS = "station_totals.csv"
-CORE_FILES = (CELLS, AREAS, REFERENCE_NETWORK, STATION_TOTALS, RECORD)
+NETWORK = "network.csv"
+CORE_FILES = (CELLS, AREAS, NETWORK, REFERENCE_NETWORK, STATION_TOTALS, RECORD)
 """Every run has these, whatever its settings."""
 SETTLEMENTS = "settlements.csv"
 CELL_OUTLINES = "cells.geojson"
 AREA_OUTLINES = "areas.geojson"
 HILLSHADE = "hillshade.tif"
+HOLES = "holes.csv"
+HOLE_OUTLINES = "holes.geojson"
+FINDINGS = "findings.csv"
+FINDING_POINTS = "findings.geojson"
+POPULATION = "population.tif"
+ALL_LAYERS = "all layers"
+"""It stands for the layer of the network's own rasters. No layer's name has a space."""
 _ALWAYS = {"signal_level", "best_server"}
 """Every layer has these rasters."""
 
 
 def raster_file(layer: str, name: str) -> str:
-    return f"{layer}/{name}.tif"
+    """No layer's name has a dot, so the network's files cannot meet a layer's folder."""
+    return f"{name}.tif" if layer == ALL_LAYERS else f"{layer}/{name}.tif"
+
+
+def rasters_in(record: Mapping[str, Any], layer: str) -> dict[str, Any]:
+    """What run.json says of the rasters of a layer, or of `ALL_LAYERS`."""
+    own = record.get("network", {"rasters": {}}) if layer == ALL_LAYERS else record["layers"][layer]
+    return dict(own["rasters"])
 
 
 def write_record(folder: Path, content: Mapping[str, object]) -> None:
@@ -66,6 +81,11 @@ def _damaged_keys(record: dict[str, Any]) -> Iterator[str]:
         yield "inputs"
     if not all(map(_is_text, record["understood"].values())):
         yield "understood"
+    network = record.get("network", {"rasters": {}})
+    if not (isinstance(network, dict) and isinstance(network.get("rasters"), dict)):
+        yield "network"
+    if not all(map(_is_file_name, network["rasters"])):
+        yield "network.rasters"
     for name, layer in record["layers"].items():
         if not (isinstance(layer, dict) and _is_file_name(name)):
             yield f"layers.{name}"

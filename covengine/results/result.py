@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
     from covengine.results.stored import StoredRaster
 
+_SWITCH_ON = "Run the project again with sites and, under [network],"
+
 
 class Result:
     """The rasters and tables in a run's output folder. Nothing is computed again.
@@ -84,6 +86,24 @@ class Result:
         return read_table(self._files, record.AREAS)
 
     @property
+    def network(self) -> pd.DataFrame:
+        """network.csv: coverage by any layer, by area and morphology. "all" marks a total."""
+        self._check_has(record.NETWORK, None, "Run the project again")
+        return read_table(self._files, record.NETWORK)
+
+    @property
+    def holes(self) -> pd.DataFrame:
+        """holes.csv: where no layer covers, by rank. A last row with no rank sums the rest."""
+        self._check_has(record.HOLES, "holes", f"{_SWITCH_ON} holes = true")
+        return read_table(self._files, record.HOLES)
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """findings.csv: holes, overloads, overshooters and pilot pollution, the worst first."""
+        self._check_has(record.FINDINGS, "findings", f"{_SWITCH_ON} holes or interference = true")
+        return read_table(self._files, record.FINDINGS)
+
+    @property
     def reference_network(self) -> pd.DataFrame:
         """reference_network.csv: cell radii and station counts, by area and morphology."""
         return read_table(self._files, record.REFERENCE_NETWORK)
@@ -107,17 +127,18 @@ class Result:
         Parameters
         ----------
         name : str, default "signal_level"
-            The raster, such as "best_server" or "sinr".
+            A layer's raster, such as "best_server" or "sinr". Or one of all layers together:
+            "best_layer", "combined_throughput", "uncovered_people", "interference", "population".
         layer : str, optional
-            One of `layers`. It is needed only where there are several.
+            One of `layers`. It is needed only for a layer's raster, where there are several.
 
         Returns
         -------
         Path
             A Cloud-Optimized GeoTIFF. After a later run, it is this Result's temporary copy.
         """
-        layer = self._layer(layer)
-        known = self.record["layers"][layer]["rasters"]
+        layer = self._holder(name, layer)
+        known = record.rasters_in(self.record, layer)
         if name not in known:
             cause = f"layer {layer} has none"
             raise InputError.at(f"raster {name}", cause, suggestion(name, known))
@@ -163,8 +184,9 @@ class Result:
 
         Parameters
         ----------
-        name : {"cells", "sectors", "areas"}, default "cells"
-            `cells` as points or as wedges, or the rows of `areas` whose area has an outline.
+        name : {"cells", "sectors", "areas", "network", "holes", "findings"}, default "cells"
+            `cells` as points or as wedges, `findings` as points, or the rows of `areas`, `network`
+            or `holes` that have an outline.
 
         Returns
         -------
@@ -175,16 +197,19 @@ class Result:
 
         from covengine.results.stored import read_outlines
 
-        if name == "cells":
-            table = self.cells
+        if name in ("cells", "findings"):
+            table = getattr(self, name)
             points = gpd.points_from_xy(table["lon"], table["lat"])
             return gpd.GeoDataFrame(table, geometry=points, crs=4326)
         if name == "sectors":
             table, file, key = self.cells, record.CELL_OUTLINES, "server_id"
-        elif name == "areas":
-            table, file, key = self.areas, record.AREA_OUTLINES, "area"
+        elif name in ("areas", "network"):
+            table, file, key = getattr(self, name), record.AREA_OUTLINES, "area"
+        elif name == "holes":
+            table = self.holes.dropna(subset="rank").astype({"rank": int})
+            file, key = record.HOLE_OUTLINES, "rank"
         else:
-            known = ("cells", "sectors", "areas")
+            known = ("cells", "sectors", "areas", "network", "holes", "findings")
             raise InputError.at(f"table {name}", "it has no geometry", suggestion(name, known))
         outlines = gpd.GeoDataFrame(
             read_outlines(self._files / file, key), columns=[key, "geometry"]
@@ -280,7 +305,25 @@ class Result:
     def _stored(self, name: str, layer: str | None) -> StoredRaster:
         from covengine.results.stored import StoredRaster
 
-        return StoredRaster(self, self._layer(layer), name)
+        return StoredRaster(self, self._holder(name, layer), name)
+
+    def _check_has(self, file: str, part: str | None, remedy: str) -> None:
+        """A file of that name beside a run that wrote none is the user's."""
+        if "network" not in self.record or (part and part not in self.record["network"]):
+            raise InputError.at(self._files / file, "this run did not write it", remedy)
+
+    def _holder(self, name: str, layer: str | None) -> str:
+        """The layer of a raster, or `ALL_LAYERS`."""
+        from covengine.results.network import NETWORK_RASTERS
+
+        if name not in NETWORK_RASTERS:
+            return self._layer(layer)
+        if layer not in (None, record.ALL_LAYERS):
+            raise InputError.at(f"raster {name}", "it is of all layers together", "Give no layer")
+        if name not in record.rasters_in(self.record, record.ALL_LAYERS):
+            remedy = f"It needs {NETWORK_RASTERS[name]}"
+            raise InputError.at(f"raster {name}", "this run did not write it", remedy)
+        return record.ALL_LAYERS
 
     def _layer(self, layer: str | None) -> str:
         if layer is None and len(self.layers) == 1:

@@ -20,7 +20,15 @@ from covengine.inputs.polygons import valid_polygons
 from covengine.layers.catalog import KINDS, stored_kind
 from covengine.results import palette
 from covengine.results.manifest import RUN_MANIFEST, read_manifest
-from covengine.results.record import AREA_OUTLINES, HILLSHADE, changed, opened, unreadable
+from covengine.results.network import NETWORK_RASTERS, network_kind
+from covengine.results.record import (
+    ALL_LAYERS,
+    AREA_OUTLINES,
+    HILLSHADE,
+    changed,
+    opened,
+    unreadable,
+)
 from covengine.scene.geometry import WGS84, reproject
 from covengine.scene.grid import Grid
 
@@ -75,15 +83,17 @@ class Picture(NamedTuple):
 
 
 class StoredRaster:
-    """One raster of one layer."""
+    """One raster of one layer, or of `ALL_LAYERS`."""
 
     def __init__(self, result: Run, layer: str, name: str = "signal_level") -> None:
         self.result, self.layer, self._name = result, layer, name
         path = self.path
-        if name not in KINDS:
+        if name not in (NETWORK_RASTERS if layer == ALL_LAYERS else KINDS):
             raise InputError.at(path, "this version does not know the raster", "Upgrade covengine")
-        self.threshold_dbm: float = result.record["layers"][layer]["threshold_dbm"]
-        self.kind = stored_kind(result.record, layer, name)
+        if layer == ALL_LAYERS:
+            self.kind = network_kind(name, list(result.record["layers"]))
+        else:
+            self.kind = stored_kind(result.record, layer, name)
         self.title = f"{layer}: {name.replace('_', ' ')}"
         with opened(path) as file:
             self._transform, self._shape, self._crs = file.transform, file.shape, file.crs
@@ -91,6 +101,10 @@ class StoredRaster:
     @property
     def path(self) -> Path:
         return self.result.path(self._name, self.layer)
+
+    @property
+    def threshold_dbm(self) -> float:
+        return float(self.result.record["layers"][self.layer]["threshold_dbm"])
 
     @cached_property
     def grid(self) -> Grid:
@@ -101,7 +115,7 @@ class StoredRaster:
     def cells(self) -> pd.DataFrame:
         """The layer's rows of cells.csv."""
         cells = self.result.cells
-        return cells[cells["layer"] == self.layer]
+        return cells if self.layer == ALL_LAYERS else cells[cells["layer"] == self.layer]
 
     def hillshade(self) -> Picture | None:
         path = self.result._files / HILLSHADE

@@ -27,6 +27,9 @@ _SIGNIFICANT_DIGITS = 4
 KEY_COLUMNS = {
     record.CELLS: ("server_id", "cell_id", "layer"),
     record.AREAS: ("area", "layer", "morphology", "area_km2"),
+    record.NETWORK: ("area", "morphology", "area_km2", "covered_km2"),
+    record.HOLES: ("rank", "area_km2", "lat", "lon"),
+    record.FINDINGS: ("rank", "kind", "lat", "lon"),
     record.REFERENCE_NETWORK: ("area", "morphology", "area_km2"),
     record.STATION_TOTALS: ("area", "area_km2"),
     record.SETTLEMENTS: ("area", "settlement", "area_km2"),

@@ -46,8 +46,9 @@ class Pieces(NamedTuple):
         sums = np.bincount(self.bin, amounts, len(self.zones) * COLUMNS).astype(float)
         return SparseRows(self.zones, sums.reshape(-1, COLUMNS))
 
-    def in_region(self, pixels: int) -> np.ndarray:
-        own = self.zones[self.bin // COLUMNS] == 0
+    def in_region(self, pixels: int, columns: int = COLUMNS) -> np.ndarray:
+        """For each pixel, the sum over so many of the first columns. The region is zone 0."""
+        own = self.bin < (columns if 0 in self.zones[:1] else 0)
         return np.bincount(self.pixel[own], self.amount[own], pixels).astype(float)
 
 

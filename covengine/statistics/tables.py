@@ -1,4 +1,4 @@
-"""The rows of areas.csv and cells.csv, and the totals that station counts start from.
+"""The rows of areas.csv, network.csv and cells.csv, and the totals that station counts start from.
 
 A new column needs only its formula here. `results.columns` can then show it elsewhere.
 """
@@ -82,6 +82,7 @@ class Tables(NamedTuple):
     areas: list[Row]
     cells: list[Row]
     totals: ZoneTotals
+    network: list[Row]
 
 
 def km2(value: float) -> float:
@@ -145,6 +146,52 @@ def _amount_columns(
         share = ratio(_grouped(known_km2[None]), _grouped(sums.dense("area", count)[None]))
         _warn_of_population_gaps(zones.names, share[:, _ALL_LAND], notes)
         yield "population_mapped_percent", (100 * share).round(1)
+
+
+def network_rows(sums: Sums, zones: Zones) -> list[Row]:
+    """Like `area_rows`, for all layers together."""
+    count = len(zones.names)
+    columns = {name: own.tolist() for name, own in _network_columns(sums, zones)}
+    return [
+        {"area": zones.names[zone], "morphology": morphology, "surface": surface}
+        | {k: None if math.isnan(v[zone][group]) else v[zone][group] for k, v in columns.items()}
+        for zone, (group, (morphology, surface, _)) in product(range(count), enumerate(_GROUPS))
+    ]
+
+
+def _network_columns(sums: Sums, zones: Zones) -> Iterator[tuple[str, np.ndarray]]:
+    """With their values by zone and group."""
+
+    def summed(quantity: str) -> np.ndarray:
+        values = sums.dense(quantity, len(zones.names))[None]
+        return _grouped(values) if "area" in quantity else _with_water(values)
+
+    for quantity, (column, share, decimals) in {
+        "area": ("km2", "covered_percent", 6),
+        **_AMOUNTS,
+    }.items():
+        if (quantity, None) in sums.parts:
+            total, covered = summed(quantity), summed(f"{quantity}_covered_by_any")
+            yield "area_km2" if quantity == "area" else column, total.round(decimals)
+            yield f"covered_{column}", covered.round(decimals)
+            yield f"uncovered_{column}", np.maximum(total - covered, 0).round(decimals)
+            yield share, (100 * ratio(covered, total * (total.round(decimals) > 0))).round(3)
+    for basis, column, mean, decimals in (
+        ("area", "data_km2", "mean", 6),
+        ("people", "data_population", "population_mean", 3),
+    ):
+        if (f"data_rate_{basis}", None) in sums.parts:
+            served = summed(f"data_rate_{basis}")
+            yield column, served.round(decimals)
+            yield f"{mean}_best_mbps", ratio(summed(f"best_rate_{basis}"), served).round(3)
+            yield f"{mean}_combined_mbps", ratio(summed(f"all_rate_{basis}"), served).round(3)
+    yield (
+        "mapped_percent",
+        np.outer(_mapped_shares(sums, zones, Notes()), [100] * len(_GROUPS)).round(1),
+    )
+    if ("area_with_population_data", None) in sums.parts:
+        known = ratio(summed("area_with_population_data"), summed("area"))
+        yield "population_mapped_percent", (100 * known).round(1)
 
 
 def _grouped(by_morphology: np.ndarray) -> np.ndarray:

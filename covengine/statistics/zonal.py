@@ -8,6 +8,7 @@ import numpy as np
 
 from covengine.errors import Notes
 from covengine.inputs.lines import Lines
+from covengine.propagation.clutter import LAND_MORPHOLOGIES
 from covengine.radio.cell import Cell
 from covengine.results.tables import Row
 from covengine.scene.grid import Grid
@@ -16,9 +17,18 @@ from covengine.statistics.cover import FineGround
 from covengine.statistics.fractions import ratio
 from covengine.statistics.routes import place_lines
 from covengine.statistics.sums import NO_TERRAIN, Sums, area_by_server, by_server, by_zone
-from covengine.statistics.tables import Site, Tables, area_rows, cell_rows, zone_totals
+from covengine.statistics.tables import (
+    Site,
+    Tables,
+    area_rows,
+    cell_rows,
+    network_rows,
+    zone_totals,
+)
 from covengine.statistics.traffic import TrafficDensity, warn_of_cells_without_load
 from covengine.statistics.zones import Zones
+
+_ANY = "any layer"
 
 
 class ZonalStatistics:
@@ -59,7 +69,8 @@ class ZonalStatistics:
         """From the sums of all tiles. `extra` holds more columns for cells.csv, by server id."""
         cells = cell_rows(sums, self.cells, self.traffic, extra or {})
         areas = area_rows(sums, self.zones, notes)
-        return Tables(areas, list(cells.values()), zone_totals(sums, self.zones, sites))
+        totals, network = zone_totals(sums, self.zones, sites), network_rows(sums, self.zones)
+        return Tables(areas, list(cells.values()), totals, network)
 
 
 class TileStatistics:
@@ -73,6 +84,7 @@ class TileStatistics:
         self._columns = columns.ravel().astype(np.intp)
         self._covered = np.zeros(tile.size, bool)
         self._sums = Sums()
+        self._layers: list[str] = []
         self._cover = cover = (
             whole.fine.on(tile, self._weights, whole.fine_routes) if whole.fine else None
         )
@@ -106,6 +118,7 @@ class TileStatistics:
         """Add a layer, which is offered `share` of the demand. A probability of NaN counts as 0."""
         covered, parts = covered.ravel(), self._sums.parts
         self._covered |= covered
+        self._layers.append(name)
         self._add("covered_area", name, covered)
         self._add("expected_area", name, np.fmax(probability.ravel(), 0))
         self._add_routes(name, covered)
@@ -120,8 +133,51 @@ class TileStatistics:
             for column, rows in by_server(server, served).items():
                 parts[column, name] = rows
 
+    def rates(self, best_mbps: np.ndarray, combined_mbps: np.ndarray) -> None:
+        """Add the throughput of the best layer and of all, which is 0 where there is no service."""
+        for name, values in (("data", best_mbps > 0), ("best", best_mbps), ("all", combined_mbps)):
+            self._add(f"{name}_rate_area", None, values)
+            if "people" in self._per_km2:
+                self._add_amount(f"{name}_rate_people", None, "people", values.astype(float))
+
+    @property
+    def pixel_km2(self) -> np.ndarray:
+        return self._weights.pixel_km2
+
+    def whole_pixel_people(self) -> np.ndarray:
+        return self._per_km2["people"] * self.pixel_km2
+
+    def in_region(self) -> tuple[np.ndarray, np.ndarray]:
+        """What each pixel adds to the region's totals: its km² of land, and its people."""
+        size, land, people = (
+            self._columns.size,
+            len(LAND_MORPHOLOGIES),
+            np.zeros(self._columns.size),
+        )
+        if self._cover:
+            if "people" in self._factors:
+                people = self._factors["people"] * self._cover.basis.in_region(size, NO_TERRAIN)
+            return self._cover.km2.in_region(size, land), people
+        km2 = self.pixel_km2 * self._weights.region_share()
+        if "people" in self._per_km2:
+            people = km2 * self._per_km2["people"] * self._has_terrain
+        return km2 * (self._columns < land), people
+
     def finish(self) -> Sums:
-        self._add("area_covered_by_any", None, self._covered)
+        parts = self._sums.parts
+        if len(self._layers) == 1:
+            (layer,) = self._layers
+        else:
+            layer = _ANY
+            self._add("covered_area", layer, self._covered)
+            self._add_routes(layer, self._covered)
+            if "people" in self._per_km2:
+                self._add_amount("people", layer, "people", self._covered)
+        for quantity in ("covered_area", "people", "road", "railway"):
+            if (quantity, layer) in parts:
+                name = f"{quantity.removeprefix('covered_')}_covered_by_any"
+                parts[name, None] = parts[quantity, layer]
+                parts.pop((quantity, _ANY), None)
         return self._sums
 
     def _add(self, quantity: str, layer: str | None, per_km2: np.ndarray | None) -> None:

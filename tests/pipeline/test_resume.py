@@ -193,7 +193,7 @@ def test_a_folder_in_use_is_refused_to_others(tmp_path, monkeypatch, expected):
         )
         clear = CliRunner().invoke(cli, ["store", str(out), "--clear"])
         others.extend([(second.returncode, second.stderr), (clear.exit_code, clear.output)])
-        write_tables(*arguments)
+        return write_tables(*arguments)
 
     monkeypatch.setattr(run, "write_tables", meanwhile)
     covengine.run(path)

@@ -5,9 +5,11 @@ from __future__ import annotations
 from pathlib import Path
 
 from covengine.errors import InputError, Notes, suggestion
-from covengine.outputs.export.geopackage import write_geopackage
+from covengine.outputs.export.geopackage import add_features, write_geopackage
 from covengine.outputs.export.kmz import write_kmz
+from covengine.results.network import NETWORK_RASTERS
 from covengine.results.publish import Publication
+from covengine.results.record import ALL_LAYERS
 from covengine.results.result import Result
 from covengine.results.stored import StoredRaster, layers_of, warn_of_changes
 from covengine.store.folder import STATE_FOLDER
@@ -20,7 +22,9 @@ def write_export(
     usual = ["signal_level"] if is_kmz else ["signal_level", "best_server"]
     layers = layers_of(result) if layer is None else [layer]
     levels = [StoredRaster(result, name) for name in layers]
-    maps = _chosen(result, layers, list(dict.fromkeys(rasters)) or usual, notes)
+    names = list(dict.fromkeys(rasters)) or usual
+    maps = _chosen(result, layers, [name for name in names if name not in NETWORK_RASTERS], notes)
+    maps += [StoredRaster(result, ALL_LAYERS, name) for name in names if name in NETWORK_RASTERS]
     warn_of_changes(result, [raster.path for raster in (*levels, *maps)], notes)
     if out.with_name(f"{out.name}-wal").exists():
         # SQLite would apply the old file's log to the new one.
@@ -31,6 +35,11 @@ def write_export(
             write_kmz(publication.staging / out.name, maps)
         else:
             write_geopackage(publication.staging / out.name, levels, maps)
+            for name in ("holes", "findings") if layer is None else ():
+                if name in result.record.get("network", {}):
+                    add_features(
+                        publication.staging / out.name, name, result.geotable(name), levels[0]
+                    )
         publication.commit()
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
@@ -12,9 +13,13 @@ from rasterio.features import shapes
 from covengine.errors import Notes
 from covengine.outputs.vectors import add_to_geopackage
 from covengine.results.credits import credits_of
+from covengine.results.record import ALL_LAYERS
 from covengine.results.stored import StoredRaster, areas_of
 from covengine.scene.grid import Grid
 from covengine.statistics.zones import Zones
+
+if TYPE_CHECKING:
+    import geopandas as gpd
 
 SIDE = 1024
 """Polygons are cut into squares of this many pixels, which bounds the memory."""
@@ -46,8 +51,20 @@ def write_geopackage(path: Path, levels: list[StoredRaster], maps: list[StoredRa
             codes = raster.codes(tile)
             keys, polygons = _polygons(codes, tile)
             columns = _described(raster, keys) | _sums(codes, keys, km2)
-            table = f"{raster.kind.name}_{raster.layer}"
+            table = f"{raster.kind.name}_{raster.layer}".removesuffix(f"_{ALL_LAYERS}")
             add_to_geopackage(path, table, polygons, columns, grid.crs, number > 0, about)
+
+
+def add_features(path: Path, table: str, features: gpd.GeoDataFrame, like: StoredRaster) -> None:
+    """The holes or the findings, in the CRS of the maps."""
+    crs, about = like.grid.crs, " ".join(credits_of(like.result.record))
+    shapes, kind = features.to_crs(crs).geometry.to_numpy(), "Point"
+    if table == "holes":
+        shapes = np.array([shapely.multipolygons(shapely.get_parts(own)) for own in shapes], object)
+        kind = "MultiPolygon"
+    add_to_geopackage(
+        path, table, shapes, features.drop(columns="geometry"), crs, False, about, kind
+    )
 
 
 def _polygons(codes: np.ndarray, tile: Grid) -> tuple[np.ndarray, np.ndarray]:

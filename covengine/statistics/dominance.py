@@ -1,0 +1,193 @@
+"""Where a layer lacks a proper server: overshoot and pilot pollution, summed by cell.
+
+Distances are in pixels. A cell's *ring* is the median distance to the six nearest other sites.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from covengine.jit import kernel
+from covengine.layers.layer import Layer
+from covengine.layers.maps.base import LayerMaps
+from covengine.scene.geometry import ground_pixel_m, to_lattice
+from covengine.scene.grid import Grid
+
+SERVED, POLLUTED, FAR_SERVED, FAR_INTERFERED = range(4)
+"""The kinds of ground."""
+KIND, CELL, OTHER, KM2, PEOPLE, SHARED_KM2, SHARED_PEOPLE, DISTANCE_KM2 = range(8)
+"""The columns of the sums. Cells are indices into the layer, and `OTHER` is the one that is met
+there. "Shared" amounts are divided by the number of layers that cover."""
+
+_NEIGHBOURS = 6
+_SAME_SITE_M = 50.0
+_SMALL_CELL_DB = 15.0
+"""A site that is so much weaker than a cell is not one of its ring."""
+_NEARER = 2.0
+"""Ground is far from a cell only if another site is this many times nearer."""
+_BATCH = 256
+
+
+class Land(NamedTuple):
+    """The region's part of each pixel of a tile, flattened."""
+
+    km2: np.ndarray
+    people: np.ndarray
+    layers: np.ndarray
+    """How many cover it."""
+
+
+class Rivals(NamedTuple):
+    """The strongest cells of one layer in each pixel of a tile, flattened."""
+
+    covered: NDArray[np.bool_]
+    best: NDArray[np.intp]
+    second: NDArray[np.intp]
+    """The best again, where there is no other."""
+    is_rivalled: NDArray[np.bool_]
+    is_crowded: NDArray[np.bool_]
+    """Where two cells, and four, are within the window on one carrier."""
+
+    @classmethod
+    def of(cls, maps: LayerMaps, window_db: float) -> Rivals:
+        """`maps` needs the sums "runners_up"."""
+
+        def within(others: int, weakest_dbm: np.ndarray) -> NDArray[np.bool_]:
+            """Cells that share the carrier must pull C/I down this far. GSM has no pilots."""
+            if maps.radio.technology.access == "tdma":
+                return np.zeros_like(maps.covered)
+            is_close = maps.sums.best_dbm - weakest_dbm <= window_db
+            return is_close & (maps.c_to_i <= window_db - 10 * math.log10(others) + 0.01)
+
+        second = np.where(maps.tile.has_second, maps.tile.second_cell, maps.cell)
+        close = within(1, maps.sums.second_dbm), within(3, maps.sums.fourth_dbm)
+        return cls(maps.covered, maps.cell, second, *close)
+
+
+class TileDominance(NamedTuple):
+    sums: NDArray[np.float64]
+    polluted: NDArray[np.intp]
+    far: NDArray[np.intp]
+    """Both are pixels."""
+
+
+@dataclass(frozen=True)
+class Rings:
+    """One layer's geometry. Arrays follow its cells."""
+
+    position: NDArray[np.complex128]
+    """Column + row × 1j on the lattice, in this and in `sites`."""
+    ring: NDArray[np.float64]
+    """Infinite for a cell with no neighbours."""
+    donor: NDArray[np.intp]
+    """The cell itself, unless it is a repeater."""
+    sites: NDArray[np.complex128]
+    overshoot_rings: float
+
+    @classmethod
+    def of(cls, layer: Layer, grid: Grid, overshoot_rings: float) -> Rings:
+        cells, index = layer.cells, {cell.cell_id: i for i, cell in enumerate(layer.cells)}
+        row, col = to_lattice(grid, *np.array([(cell.lat, cell.lon) for cell in cells]).T)
+        position = col + 1j * row
+        donor = np.array([index.get(getattr(c, "donor", None), i) for i, c in enumerate(cells)])
+        stations = np.flatnonzero(donor == np.arange(len(cells)))
+        _, first, site = np.unique(
+            layer.radio.sites[stations], return_index=True, return_inverse=True
+        )
+        sites, eirp_dbm = position[stations[first]], np.full(len(first), -np.inf)
+        np.maximum.at(eirp_dbm, site, [cells[i].eirp_dbm for i in stations])
+        ring = np.full(len(cells), np.inf)
+        ring[stations] = _rings(sites, eirp_dbm, _SAME_SITE_M / ground_pixel_m(grid))[site]
+        return cls(position, ring[donor], donor, sites, overshoot_rings)
+
+    def on(self, tile: Grid, rivals: Rivals, land: Land) -> TileDominance:
+        """Pollution counts only among the sites: from far outside, all cells look alike."""
+        pixel = np.flatnonzero(rivals.covered & ((land.km2 > 0) | (land.people > 0)))
+        best, second = rivals.best[pixel], rivals.second[pixel]
+        place = np.add.outer(
+            1j * (tile.row0 + np.arange(tile.rows)), tile.col0 + np.arange(tile.cols)
+        )
+        place = place.ravel()[pixel]
+        crowded = np.flatnonzero(rivals.is_crowded[pixel])
+        rivalled = np.flatnonzero(rivals.is_rivalled[pixel])
+        polluted = crowded[self._nearest(place[crowded]) <= self.ring[best[crowded]]]
+        served = self._far(best, place)
+        interfered = rivalled[self._far(second[rivalled], place[rivalled])]
+
+        km2, people = (np.bincount(self.donor[best], own[pixel]) for own in land[:2])
+        sums = np.zeros((np.count_nonzero(km2), DISTANCE_KM2 + 1))
+        sums[:, CELL], sums[:, KM2] = np.flatnonzero(km2), km2[km2 > 0]
+        sums[:, PEOPLE] = people[km2 > 0]
+        for kind, own, cell, other in (
+            (POLLUTED, polluted, best, second),
+            (FAR_SERVED, served, best, second),
+            (FAR_INTERFERED, interfered, second, best),
+        ):
+            pairs = self._by_pair(
+                cell[own], other[own], place[own], Land(*(a[pixel[own]] for a in land))
+            )
+            sums = np.vstack((sums, np.column_stack((np.full(len(pairs), kind), pairs))))
+        return TileDominance(sums, pixel[polluted], pixel[np.r_[served, interfered]])
+
+    def _far(self, cell: np.ndarray, place: np.ndarray) -> np.ndarray:
+        """Which of the places are far from their cell. A repeater's ground never is."""
+        distance = np.abs(place - self.position[cell])
+        far = np.flatnonzero(distance > self.overshoot_rings * self.ring[cell])
+        far = far[self.donor[cell[far]] == cell[far]]
+        return far[_NEARER * self._nearest(place[far]) < distance[far]]
+
+    def _nearest(self, places: np.ndarray) -> np.ndarray:
+        """The distance to the nearest site."""
+        nearest = np.empty(len(places))
+        if len(places):
+            sites = np.sort(self.sites)
+            _nearest_site(places, sites, np.searchsorted(sites.real, places.real), nearest)
+        return nearest
+
+    def _by_pair(
+        self, cell: np.ndarray, other: np.ndarray, place: np.ndarray, land: Land
+    ) -> np.ndarray:
+        cell, other, count = self.donor[cell], self.donor[other], len(self.donor)
+        pairs, pair = np.unique(cell * count + other, return_inverse=True)
+        amounts = [land.km2, land.people, land.km2 / land.layers, land.people / land.layers]
+        amounts.append(land.km2 * np.abs(place - self.position[cell]))
+        return np.column_stack([*np.divmod(pairs, count), *(np.bincount(pair, a) for a in amounts)])
+
+
+@kernel
+def _nearest_site(
+    places: NDArray[np.complex128],
+    sites: NDArray[np.complex128],
+    starts: NDArray[np.intp],
+    nearest: NDArray[np.float64],
+) -> None:
+    """`sites` run from west to east. The search goes both ways from each place's start."""
+    for i in range(places.size):
+        least = np.inf
+        for way in (1, -1):
+            site = starts[i] if way > 0 else starts[i] - 1
+            while 0 <= site < sites.size:
+                apart = sites[site] - places[i]
+                if apart.real**2 >= least:
+                    break
+                least = min(least, apart.real**2 + apart.imag**2)
+                site += way
+        nearest[i] = math.sqrt(least)
+
+
+def _rings(sites: np.ndarray, eirp_dbm: np.ndarray, same_site: float) -> np.ndarray:
+    rings, count = np.empty(len(sites)), min(_NEIGHBOURS, len(sites))
+    for start in range(0, len(sites), _BATCH):
+        own = np.s_[start : start + _BATCH, np.newaxis]
+        distance = np.abs(sites - sites[own])
+        distance[(distance < same_site) | (eirp_dbm < eirp_dbm[own] - _SMALL_CELL_DB)] = np.inf
+        nearest = np.sort(np.partition(distance, count - 1)[:, :count])
+        found = np.isfinite(nearest).sum(axis=1, keepdims=True)
+        middle = np.hstack((np.maximum(found - 1, 0) // 2, found // 2))
+        rings[own[0]] = np.take_along_axis(nearest, middle, axis=1).mean(axis=1)
+    return rings

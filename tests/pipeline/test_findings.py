@@ -1,0 +1,141 @@
+"""What to fix first: a sound hexagonal network, and one planted fault of each kind."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+import covengine
+from tests import helpers as h
+
+pytestmark = pytest.mark.filterwarnings("ignore::covengine.CovengineWarning")
+
+LTE = {"technology": "lte", "frequency_mhz": 1800, "bandwidth_mhz": 10, "height_m": 30}
+SPACING_M = 1000
+
+
+def hexagons(turn_deg=0, **columns):
+    """19 sites of three sectors."""
+    sector = LTE | {"eirp_dbm": 58, "beamwidth_deg": 65, "electrical_tilt_deg": 6} | columns
+    return [
+        h.cell(
+            f"S{q}{r}-{azimuth}",
+            SPACING_M * (q + r / 2),
+            SPACING_M * r * np.sqrt(3) / 2,
+            site_id=f"S{q}{r}",
+            azimuth_deg=azimuth + turn_deg,
+            **sector,
+        )
+        for q, r, azimuth in product(range(-2, 3), range(-2, 3), (0, 120, 240))
+        if abs(q + r) <= 2
+    ]
+
+
+def run(folder, cells, half_m=1500, people=None, **tables):
+    people = np.full((120, 120), 10.0) if people is None else people
+    h.write_raster(folder / "people.tif", people.astype(np.float32))
+    usual = {
+        "inputs": {"population": "people.tif", "population_unit": "per_pixel"},
+        "grid": h.square(half_m),
+        "propagation": {"model": "hata", "radius_km": 5},
+        "maps": {"rasters": []},
+    }
+    return covengine.run(h.write_project(folder, cells, **usual | tables))
+
+
+def changed(cells, cell_id, **columns):
+    return [cell | columns if cell["cell_id"] == cell_id else cell for cell in cells]
+
+
+@pytest.mark.parametrize(("turn_deg", "tilt_deg"), [(0, 6), (30, 6), (0, 3)])
+def test_a_sound_network_raises_no_alarm_even_far_outside(tmp_path, turn_deg, tilt_deg):
+    cells = hexagons(turn_deg, electrical_tilt_deg=tilt_deg)
+    result = run(tmp_path, cells, 4000, traffic={"mbps": 20}, network={"holes": False})
+    assert result.record["network"]["findings"]["counts"] == {
+        "overload": 0,
+        "overshoot": 0,
+        "pilot pollution": 0,
+    }
+
+
+def test_a_high_untilted_antenna_comes_first_with_the_ground_that_it_disturbs(tmp_path):
+    cells = changed(hexagons(), "S-20-120", height_m=90, electrical_tilt_deg=0, azimuth_deg=90)
+    result = run(tmp_path, cells, maps={"rasters": ["second_server", "c_to_i"]})
+    first = result.findings.iloc[0]
+    assert (first["kind"], first["cell_id"]) == ("overshoot", "S-20-120")
+    assert "downtilt" in first["remedy"]
+    # It stands at a corner: three sites are 1 km away and the next √3 km, so its ring is the mean.
+    lat, lon = h.pixel_positions(result)
+    site = next(cell for cell in cells if cell["cell_id"] == "S-20-120")
+    distance_m = h.geodesic(site, lat, lon)[1]
+    nearest_m = np.min([h.geodesic(cell, lat, lon)[1] for cell in cells[::3]], axis=0)
+    far = (distance_m > 1.5 * 1366) & (distance_m > 2 * nearest_m)
+    server = result.cells.set_index("cell_id")["server_id"]["S-20-120"]
+    serves = (far & (result.raster("best_server") == server)).sum()
+    is_second = (far & (result.raster("second_server") == server)).sum()
+    assert serves > 20
+    assert serves < first["affected_population"] / 10 <= serves + is_second + 1
+    assert f"serves {serves / 100:.2g} km²" in first["evidence"]
+    assert first["impact_population"] == pytest.approx(first["affected_population"] / 2, abs=0.01)
+
+
+def test_pollution_is_where_the_fourth_cell_is_within_the_window(tmp_path):
+    """In free space, that is where it is at most 10^(5/20) times as far as the first."""
+    corners = product((-1000, 1000), repeat=2)
+    cells = [h.cell(f"C{i}", *corner, **LTE) for i, corner in enumerate(corners)]
+    tables = {"propagation": {"model": "free-space"}, "network": {"least_share": 0.1}}
+    result = run(tmp_path, cells, 1000, **tables)
+    distances_m = [np.hypot(h.geodesic(c, *h.pixel_positions(result))[1], 28.5) for c in cells]
+    expected = np.max(distances_m, axis=0) <= 10**0.25 * np.min(distances_m, axis=0)
+    assert ((result.raster("interference") == 1) == expected).all()
+    assert set(result.findings["kind"]) == {"pilot pollution"}
+    assert result.findings["affected_population"].sum() == pytest.approx(10 * expected.sum(), 1e-3)
+
+    apart = [cell | {"frequency_mhz": 1810 + 10 * i} for i, cell in enumerate(cells)]
+    assert run(tmp_path, apart, 1000, **tables).findings.empty
+
+
+def test_a_town_with_no_site_of_its_own_comes_first_as_pollution(tmp_path):
+    people = np.ones((120, 120))
+    people[57:63, 57:63] = 200
+    cells = [cell for cell in hexagons() if cell["site_id"] != "S00"]
+    first = run(tmp_path, cells, people=people).findings.iloc[0]
+    assert first["kind"] == "pilot pollution"
+    assert h.geodesic(h.position(), first["lat"], first["lon"])[1] == pytest.approx(1000, rel=0.01)
+    assert "of the people" in first["evidence"]
+
+
+def test_a_crowd_comes_first_as_an_overload(tmp_path):
+    people = np.ones((120, 120))
+    people[56:58, 59:61] = 2000
+    result = run(tmp_path, hexagons(), people=people, traffic={"mbps_per_person": 0.01})
+    (first,), cell = result.findings.itertuples(), result.cells.set_index("cell_id").loc["S00-0"]
+    assert (first.kind, first.cell_id) == ("overload", "S00-0")
+    assert first.affected_population == pytest.approx(cell["covered_population"], rel=1e-4)
+    lost = cell["covered_population"] * (1 - 1 / cell["load"])
+    assert (first.impact_population, first.blocked_mbps) == pytest.approx((lost, lost / 100), 1e-4)
+
+
+def test_a_village_beyond_reach_comes_first_as_a_hole(tmp_path):
+    people = np.zeros((120, 120))
+    people[45:75, 45:75], people[2:4, 2:4] = 10, 100
+    first = run(tmp_path, hexagons(radius_km=2), 6000, people).findings.iloc[0]
+    assert first["kind"] == "hole"
+    assert first["impact_population"] == pytest.approx(400, rel=1e-3)
+
+
+def test_a_cell_that_steering_has_just_filled_is_no_fault(tmp_path):
+    small = h.cell("small", **LTE | {"frequency_mhz": 2600, "bandwidth_mhz": 5})
+    layers = {"lte2600": {"priority": "small", "priority_load": 1}}
+    cells = [small, h.cell("wide", **LTE | {"bandwidth_mhz": 20})]
+    result = run(tmp_path, cells, 500, traffic={"mbps": 50}, layers=layers)
+    assert result.cells.set_index("cell_id")["load"]["small"] == pytest.approx(1, abs=0.002)
+    assert result.findings.empty
+
+
+def test_a_gsm_cell_is_told_its_carriers(tmp_path):
+    """Erlang B at 2 %: 22 channels carry 14.9 Erl, and the 30 of four carriers 21.9."""
+    traffic = {"erlang": 20, "gsm_carriers": 1}
+    (first,) = run(tmp_path, [h.cell(technology="gsm")], 500, traffic=traffic).findings.itertuples()
+    assert "needs 4 carriers for 2 % blocking" in first.remedy
+    assert first.blocked_erl == pytest.approx(20 * 0.6713, abs=0.02)
