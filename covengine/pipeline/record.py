@@ -40,7 +40,7 @@ def write_record(
         "grid": {"rows": grid.rows, "cols": grid.cols},
         "layers": {
             layer.name: {
-                "cells": len(layer.cells),
+                "cells": len(layer.cells) + len(layer.repeaters),
                 "threshold_dbm": layer.threshold_dbm,
                 "technology": layer.technology,
                 "rasters": {name: _legend(layer.kind(name)) for name in layer.rasters},
@@ -60,7 +60,8 @@ def write_record(
 
 
 def _legend(kind: RasterKind) -> dict[str, Any]:
-    return {"unit": kind.unit, "breaks": kind.breaks} if kind.breaks else {"unit": kind.unit}
+    legend = {"unit": kind.unit, "breaks": kind.breaks or None, "covered_from": kind.covered_from}
+    return {key: value for key, value in legend.items() if value is not None}
 
 
 def _resolved_settings(study: Study) -> dict[str, Any]:

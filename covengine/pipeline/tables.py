@@ -45,7 +45,8 @@ def write_tables(
 
 def _sites(study: Study) -> list[Site]:
     """Each site on the map, with the morphology of the land cover where it stands."""
-    scene, firsts = study.scene, {cell.site_id: cell for cell in reversed(study.cells)}.values()
+    stations = (cell for cell in reversed(study.cells) if not cell.repeater)
+    scene, firsts = study.scene, {cell.site_id: cell for cell in stations}.values()
     lat, lon = np.array([(cell.lat, cell.lon) for cell in firsts]).reshape(-1, 2).T
     rows, cols = (values.tolist() for values in to_lattice(scene.grid, lat, lon))
     sites, strip = [], BLOCK / scene.sampling.split

@@ -81,7 +81,7 @@ CELL_FIGURES = (
 
 def is_name(column: str) -> bool:
     """Whether a column holds the user's own names, which stay text even as "007" or "NA"."""
-    if column == "settlement":
+    if column in ("settlement", "donor"):
         return True
     return column != "server_id" and column.endswith(("_id", "layer", "area", "route"))
 

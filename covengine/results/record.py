@@ -98,6 +98,8 @@ def _damaged_keys(record: dict[str, Any]) -> Iterator[str]:
             is_whole = isinstance(own, dict) and _is_text([own.get("unit")])
             if not (is_whole and _is_file_name(raster) and _is_numbers(own.get("breaks", []))):
                 yield f"layers.{name}.rasters.{raster}"
+            if own.get("covered_from") not in (None, *own.get("breaks", [])):
+                yield f"layers.{name}.rasters.{raster}.covered_from"
 
 
 def _is_file_name(name: str) -> bool:

@@ -288,14 +288,13 @@ class Result:
         folium.Map
         """
         _require("folium")
+        from covengine.results.pale import uncovered_in
         from covengine.results.stored import Picture
         from covengine.results.web_map import web_map
 
         raster = self._stored(name, layer)
-        picture = Picture.of(raster.path)
-        return web_map(
-            picture, raster.kind, raster.hillshade(), raster.cells, raster.title, base_map
-        )
+        picture, shade, pale = Picture.of(raster.path), raster.hillshade(), uncovered_in(raster)
+        return web_map(picture, raster.kind, shade, raster.cells, raster.title, base_map, pale)
 
     @property
     def _files(self) -> Path:

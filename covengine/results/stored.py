@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
@@ -93,7 +94,8 @@ class StoredRaster:
         if layer == ALL_LAYERS:
             self.kind = network_kind(name, list(result.record["layers"]))
         else:
-            self.kind = stored_kind(result.record, layer, name)
+            covered_from = result.record["layers"][layer]["rasters"][name].get("covered_from")
+            self.kind = replace(stored_kind(result.record, layer, name), covered_from=covered_from)
         self.title = f"{layer}: {name.replace('_', ' ')}"
         with opened(path) as file:
             self._transform, self._shape, self._crs = file.transform, file.shape, file.crs

@@ -6,6 +6,8 @@ Distances are in pixels. A cell's *ring* is the median distance to the six neare
 from __future__ import annotations
 
 import math
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,6 +17,7 @@ from numpy.typing import NDArray
 from covengine.jit import kernel
 from covengine.layers.layer import Layer
 from covengine.layers.maps.base import LayerMaps
+from covengine.radio.cell import Cell
 from covengine.scene.geometry import ground_pixel_m, to_lattice
 from covengine.scene.grid import Grid
 
@@ -84,26 +87,31 @@ class Rings:
     """Column + row × 1j on the lattice, in this and in `sites`."""
     ring: NDArray[np.float64]
     """Infinite for a cell with no neighbours."""
-    donor: NDArray[np.intp]
-    """The cell itself, unless it is a repeater."""
     sites: NDArray[np.complex128]
+    """From west to east."""
+    repeaters: dict[int, NDArray[np.complex128]]
+    """Where they stand, by donor."""
     overshoot_rings: float
 
     @classmethod
     def of(cls, layer: Layer, grid: Grid, overshoot_rings: float) -> Rings:
-        cells, index = layer.cells, {cell.cell_id: i for i, cell in enumerate(layer.cells)}
-        row, col = to_lattice(grid, *np.array([(cell.lat, cell.lon) for cell in cells]).T)
-        position = col + 1j * row
-        donor = np.array([index.get(getattr(c, "donor", None), i) for i, c in enumerate(cells)])
-        stations = np.flatnonzero(donor == np.arange(len(cells)))
-        _, first, site = np.unique(
-            layer.radio.sites[stations], return_index=True, return_inverse=True
-        )
-        sites, eirp_dbm = position[stations[first]], np.full(len(first), -np.inf)
-        np.maximum.at(eirp_dbm, site, [cells[i].eirp_dbm for i in stations])
-        ring = np.full(len(cells), np.inf)
-        ring[stations] = _rings(sites, eirp_dbm, _SAME_SITE_M / ground_pixel_m(grid))[site]
-        return cls(position, ring[donor], donor, sites, overshoot_rings)
+        def placed(cells: Sequence[Cell]) -> NDArray[np.complex128]:
+            row, col = to_lattice(grid, *np.array([(cell.lat, cell.lon) for cell in cells]).T)
+            return col + 1j * row
+
+        position, site = placed(layer.cells), layer.radio.sites
+        sites = position[np.unique(site, return_index=True)[1]]
+        eirp_dbm = np.full(len(sites), -np.inf)
+        np.maximum.at(eirp_dbm, site, [cell.eirp_dbm for cell in layer.cells])
+        ring = _rings(sites, eirp_dbm, _SAME_SITE_M / ground_pixel_m(grid))[site]
+        fed: dict[str, list[Cell]] = defaultdict(list)
+        for cell in layer.repeaters:
+            assert cell.repeater
+            fed[cell.repeater.donor].append(cell)
+        repeaters = {
+            i: placed(fed[c.cell_id]) for i, c in enumerate(layer.cells) if c.cell_id in fed
+        }
+        return cls(position, ring, np.sort(sites), repeaters, overshoot_rings)
 
     def on(self, tile: Grid, rivals: Rivals, land: Land) -> TileDominance:
         """Pollution counts only among the sites: from far outside, all cells look alike."""
@@ -119,7 +127,7 @@ class Rings:
         served = self._far(best, place)
         interfered = rivalled[self._far(second[rivalled], place[rivalled])]
 
-        km2, people = (np.bincount(self.donor[best], own[pixel]) for own in land[:2])
+        km2, people = (np.bincount(best, own[pixel]) for own in land[:2])
         sums = np.zeros((np.count_nonzero(km2), DISTANCE_KM2 + 1))
         sums[:, CELL], sums[:, KM2] = np.flatnonzero(km2), km2[km2 > 0]
         sums[:, PEOPLE] = people[km2 > 0]
@@ -135,24 +143,30 @@ class Rings:
         return TileDominance(sums, pixel[polluted], pixel[np.r_[served, interfered]])
 
     def _far(self, cell: np.ndarray, place: np.ndarray) -> np.ndarray:
-        """Which of the places are far from their cell. A repeater's ground never is."""
+        """Which of the places are far from their cell, and from all its repeaters."""
         distance = np.abs(place - self.position[cell])
         far = np.flatnonzero(distance > self.overshoot_rings * self.ring[cell])
-        far = far[self.donor[cell[far]] == cell[far]]
+        for donor in (
+            self.repeaters.keys() & np.unique(cell[far]).tolist() if self.repeaters else ()
+        ):
+            own = far[cell[far] == donor]
+            for repeater in self.repeaters[donor]:
+                distance[own] = np.minimum(distance[own], np.abs(place[own] - repeater))
+        far = far[distance[far] > self.overshoot_rings * self.ring[cell[far]]]
         return far[_NEARER * self._nearest(place[far]) < distance[far]]
 
     def _nearest(self, places: np.ndarray) -> np.ndarray:
         """The distance to the nearest site."""
         nearest = np.empty(len(places))
         if len(places):
-            sites = np.sort(self.sites)
-            _nearest_site(places, sites, np.searchsorted(sites.real, places.real), nearest)
+            starts = np.searchsorted(self.sites.real, places.real)
+            _nearest_site(places, self.sites, starts, nearest)
         return nearest
 
     def _by_pair(
         self, cell: np.ndarray, other: np.ndarray, place: np.ndarray, land: Land
     ) -> np.ndarray:
-        cell, other, count = self.donor[cell], self.donor[other], len(self.donor)
+        count = len(self.ring)
         pairs, pair = np.unique(cell * count + other, return_inverse=True)
         amounts = [land.km2, land.people, land.km2 / land.layers, land.people / land.layers]
         amounts.append(land.km2 * np.abs(place - self.position[cell]))

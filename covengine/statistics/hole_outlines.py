@@ -175,7 +175,9 @@ def _nearest_sites(
     cells: Sequence[Cell], lat: np.ndarray, lon: np.ndarray
 ) -> Iterator[tuple[str, float]]:
     """Each point's nearest site, and the km to it."""
-    sites = sorted({(cell.site_id or cell.cell_id, cell.lat, cell.lon) for cell in cells})
+    sites = sorted(
+        {(cell.site_id or cell.cell_id, cell.lat, cell.lon) for cell in cells if not cell.repeater}
+    )
     directions = _directions(*np.array([site[1:] for site in sites]).T)
     for own_lat, own_lon, direction in zip(lat, lon, _directions(lat, lon), strict=True):
         name, site_lat, site_lon = sites[np.argmax(directions @ direction)]

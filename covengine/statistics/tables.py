@@ -16,7 +16,7 @@ import numpy as np
 from covengine.errors import Notes, listing
 from covengine.propagation.clutter import LAND_MORPHOLOGIES, Morphology
 from covengine.radio import erlang
-from covengine.radio.cell import Cell
+from covengine.radio.cell import Cell, cell_columns
 from covengine.radio.technology import technology_of
 from covengine.results.tables import Row
 from covengine.statistics.fractions import ratio
@@ -256,10 +256,12 @@ def cell_rows(
             "azimuth_deg": antenna.azimuth_deg if antenna.pattern else None,
             "tilt_deg": antenna.tilt_deg if antenna.pattern else None,
             "electrical_tilt_deg": antenna.electrical_tilt_deg if antenna.pattern else None,
+            **cell_columns(cell),
             "served_km2": km2(uncovered + covered),
             "covered_km2": km2(covered),
         }
-        carried = None if cell.layer in mixed else technology_of(cell.technology).traffic
+        carries = cell.layer not in mixed and not cell.repeater
+        carried = technology_of(cell.technology).traffic if carries else None
         for column, needs in _SERVED.items():
             if cell.layer in served[column] and needs in (None, carried):
                 value = float(served[column][cell.layer][cell.server_id, 0])

@@ -105,7 +105,10 @@ class TrafficDensity:
         return {
             cell.server_id: len(set(cell.channels)) or self.gsm_carriers
             for cell in cells
-            if "erlang" in self.scales and _is_tdma(cell) and cell.layer not in mixed
+            if "erlang" in self.scales
+            and _is_tdma(cell)
+            and cell.layer not in mixed
+            and not cell.repeater
         }
 
 

@@ -1,6 +1,7 @@
 """Covered and uncovered ground never share a colour, and the report says what its maps assume."""
 
 import io
+import json
 import math
 from xml.etree import ElementTree
 from zipfile import ZipFile
@@ -185,3 +186,16 @@ def test_speech_traffic_is_in_erlangs_and_a_cell_of_unknown_size_has_no_load(tmp
     assert f"|a|1|{erl['a']:.1f}|{load:.2f}|{load:.2f}|{100 * blocking:.1f} %" in report.text
     assert f"|b|1|{erl['b']:.1f}|–|–|–" in report.text
     assert "RSRP" not in report.text
+
+
+def test_a_repeater_is_told_from_a_cell(tmp_path):
+    own = {"donor": "A<", "repeater_gain_db": 90, "eirp_dbm": 30, "height_m": 10}
+    repeater = {"cell_id": "R", **h.position(1000, 1000), **own}
+    report = page(tmp_path, [h.cell("A<", **LTE | {"eirp_dbm": 50}), repeater])
+    assert "1 cell on 1 site, and 1 repeater." in report.text
+    assert any("M750 250h0" in a["d"] for tag, a in report.tags if tag == "path")
+    features = json.loads((report.result.folder / "cells.geojson").read_text())["features"]
+    corners = {f["properties"]["donor"]: len(f["geometry"]["coordinates"][0]) - 1 for f in features}
+    assert corners == {None: 16, "A<": 4}
+    with ZipFile(covengine.export(report.result, tmp_path / "x.kmz")) as archive:
+        assert archive.read("doc.kml").count(b"repeater of A&amp;lt;") == 1

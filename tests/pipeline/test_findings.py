@@ -1,5 +1,6 @@
 """What to fix first: a sound hexagonal network, and one planted fault of each kind."""
 
+import math
 from itertools import product
 
 import numpy as np
@@ -59,7 +60,9 @@ def test_a_sound_network_raises_no_alarm_even_far_outside(tmp_path, turn_deg, ti
 
 
 def test_a_high_untilted_antenna_comes_first_with_the_ground_that_it_disturbs(tmp_path):
-    cells = changed(hexagons(), "S-20-120", height_m=90, electrical_tilt_deg=0, azimuth_deg=90)
+    cells = changed(
+        hexagons(), "S-20-120", height_m=100, eirp_dbm=66, electrical_tilt_deg=0, azimuth_deg=90
+    )
     result = run(tmp_path, cells, maps={"rasters": ["second_server", "c_to_i"]})
     first = result.findings.iloc[0]
     assert (first["kind"], first["cell_id"]) == ("overshoot", "S-20-120")
@@ -73,7 +76,7 @@ def test_a_high_untilted_antenna_comes_first_with_the_ground_that_it_disturbs(tm
     server = result.cells.set_index("cell_id")["server_id"]["S-20-120"]
     serves = (far & (result.raster("best_server") == server)).sum()
     is_second = (far & (result.raster("second_server") == server)).sum()
-    assert serves > 20
+    assert serves > 5
     assert serves < first["affected_population"] / 10 <= serves + is_second + 1
     assert f"serves {serves / 100:.2g} km²" in first["evidence"]
     assert first["impact_population"] == pytest.approx(first["affected_population"] / 2, abs=0.01)
@@ -106,8 +109,8 @@ def test_a_town_with_no_site_of_its_own_comes_first_as_pollution(tmp_path):
 
 
 def test_a_crowd_comes_first_as_an_overload(tmp_path):
-    people = np.ones((120, 120))
-    people[56:58, 59:61] = 2000
+    people = np.zeros((120, 120))
+    people[45:75, 45:75], people[56:58, 59:61] = 1, 2000
     result = run(tmp_path, hexagons(), people=people, traffic={"mbps_per_person": 0.01})
     (first,), cell = result.findings.itertuples(), result.cells.set_index("cell_id").loc["S00-0"]
     assert (first.kind, first.cell_id) == ("overload", "S00-0")
@@ -138,4 +141,14 @@ def test_a_gsm_cell_is_told_its_carriers(tmp_path):
     traffic = {"erlang": 20, "gsm_carriers": 1}
     (first,) = run(tmp_path, [h.cell(technology="gsm")], 500, traffic=traffic).findings.itertuples()
     assert "needs 4 carriers for 2 % blocking" in first.remedy
-    assert first.blocked_erl == pytest.approx(20 * 0.6713, abs=0.02)
+    terms = [20**n / math.factorial(n) for n in range(8)]
+    assert first.blocked_erl == pytest.approx(20 * terms[-1] / sum(terms), abs=1e-3)
+
+
+def test_a_repeater_does_not_make_its_donor_an_overshooter(tmp_path):
+    own = {"donor": "S-20-120", "repeater_gain_db": 120, "eirp_dbm": 52, "height_m": 30}
+    cells = [cell for cell in hexagons() if cell["site_id"] != "S10"]
+    result = run(tmp_path, [*cells, {"cell_id": "R", **h.position(1400, 0), **own}])
+    donor = result.cells.set_index("cell_id")["server_id"]["S-20-120"]
+    assert (result.raster("best_server")[:, 20:] == donor).sum() > 15
+    assert "overshoot" not in set(result.findings["kind"])

@@ -108,7 +108,7 @@ def test_without_rates_the_newest_wins_and_then_the_margin_not_the_level(tmp_pat
     run = covengine.run(h.write_project(tmp_path, cells, coverage=thresholds, **tables))
     best = np.array(["", *run.layers])[run.raster("best_layer")]
     assert (best[20, 22], best[20, 38]) == ("umts2100", "gsm1800")
-    with pytest.raises(InputError, match="did not write it. It needs best_layer, and the throug"):
+    with pytest.raises(InputError, match=r"did not write it\. It needs best_layer, and the throug"):
         run.raster("combined_throughput")
 
 
