@@ -17,7 +17,7 @@ _LABELS = ("preset", "morphology", "direction")
 _BY_MORPHOLOGY = ("allowed_loss_db", "reach_km", "limited_by", "balancing_power_dbm", "radius_km")
 _UNITS = {"db": "dB", "dbm": "dBm", "dbi": "dBi", "mhz": "MHz", "mbps": "Mbit/s", "percent": "%"}
 _UNITS |= {"km": "km", "m": "m", "km2": "km²", "erl": "Erl"}
-_WORDS = {"eirp": "EIRP", "snr": "SNR", "ec n0": "Ec/N0"}
+_WORDS = {"eirp": "EIRP", "snr": "SNR", "ec n0": "Ec/N0", "ec io": "Ec/Io"}
 
 
 @click.command("budget")
@@ -30,7 +30,8 @@ def command(source: str, overrides: Sequence[str], out: Path | None, as_json: bo
 
     \b
     Presets: gsm, umts-speech, umts-64, umts-128, umts-384, umts-pilot,
-             umts-hsdpa, lte, lte-three-hexagon, nr
+             umts-hsdpa, umts-hsdpa-64, umts-hsdpa-128, umts-hsdpa-384,
+             lte, lte-three-hexagon, nr
     Example: covengine budget gsm --set station.power_dbm=43 --set area_percent=95
     """
     from covengine.dimensioning.budget_table import budget_rows

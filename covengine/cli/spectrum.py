@@ -21,9 +21,13 @@ _TERMS = {
     "environment": ("Environment", ""),
     "cell_area_km2": ("Cell km²", ",.3f"),
     "users_per_cell": ("Users", ",.0f"),
-    "group_traffic_erl": ("Group Erl", ",.3f"),
-    "group_channels": ("Channels", ",d"),
-    **_MHZ,
+}
+_BOTH_WAYS = {"group_traffic_erl": ("Group Erl", ",.3f"), "group_channels": ("Channels", ",d")}
+_EACH_WAY = {
+    "uplink_traffic_erl": ("Up Erl", ",.3f"),
+    "downlink_traffic_erl": ("Down Erl", ",.3f"),
+    "uplink_channels": ("Up channels", ",d"),
+    "downlink_channels": ("Down channels", ",d"),
 }
 _TOTALS = {"operators": ("Operators", "d"), "adjustment": ("Adjustment β", ".3f"), **_MHZ}
 _SYSTEMS = {
@@ -66,9 +70,19 @@ def command(
 def _echo_requirement(rows: list[Row]) -> None:
     first = rows[0]["operators"]
     click.echo(f"With {first} operator{'s' if first > 1 else ''}:")
-    echo_columns(
-        [row for row in rows if row["operators"] == first and row["service"] != "all"], _TERMS, 2
+    terms = [row for row in rows if row["operators"] == first and row["service"] != "all"]
+    columns = dict(_TERMS)
+    if len({row["group_size"] for row in terms}) > 1:
+        columns["group_size"] = ("Group", "d")
+    differ = any(
+        row[f"uplink_{key}"] != row[f"downlink_{key}"]
+        for row in terms
+        for key in ("traffic_erl", "channels")
     )
+    columns |= _EACH_WAY if differ else _BOTH_WAYS
+    if any(row["weight"] != 1 for row in terms):
+        columns["weight"] = ("Weight α", "g")
+    echo_columns(terms, columns | _MHZ, 2)
     click.echo("\nSpectrum needed by all operators together:")
     echo_columns([row for row in rows if row["service"] == "all"], _TOTALS, 0)
 

@@ -17,6 +17,9 @@ PresetName = Literal[
     "umts-384",
     "umts-pilot",
     "umts-hsdpa",
+    "umts-hsdpa-64",
+    "umts-hsdpa-128",
+    "umts-hsdpa-384",
     "lte",
     "lte-three-hexagon",
     "nr",
@@ -53,6 +56,7 @@ class Direction(Table):
     rate_kbps: float | None = Field(default=None, ge=0.1, le=3840)
     resource_blocks: int | None = Field(default=None, ge=1, le=275)
     handover_gain_db: Decibels | None = None
+    active_set: int | None = Field(default=None, ge=1, le=6)
     diversity_gain_db: Decibels | None = None
     amplifier_gain_db: Decibels | None = None
     interference_margin_db: Decibels | None = None
@@ -65,6 +69,7 @@ class Direction(Table):
     symbols: float | None = Field(default=None, gt=0, le=14)
     overhead_percent: float | None = Field(default=None, ge=0, lt=100)
     peak_mbps: float | None = Field(default=None, gt=0, le=100)
+    highest_mbps: float | None = Field(default=None, gt=0, le=100)
     packet_error_percent: float | None = Field(default=None, ge=0, lt=100)
 
 
@@ -92,6 +97,8 @@ class BudgetSettings(Surroundings):
     model_options: dict[str, bool | float | str] = Field(default_factory=dict)
     path_loss_exponent: float | None = Field(default=None, ge=1, le=8)
     vehicle_loss_db: Decibels | None = None
+    soft_handover_margin: bool | None = None
+    shadowing_correlation: float | None = Field(default=None, ge=0, le=0.9)
     speed_kmh: Literal[3, 50, 120] | None = None
     subcarrier_khz: Literal[15, 30, 60, 120] | None = None
     station: End = End.empty()

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from covengine.config.budget import BudgetSettings, PresetName
+from covengine.config.maps import BearerName, OtherCellRatio
 from covengine.config.table import MorphologyName, Table
 from covengine.config.usage import Counts
 
@@ -14,6 +15,7 @@ Qci = Literal["1", "2", "3", "4", "5", "6", "7", "8", "9"]
 BandKey = Literal["800", "1800", "2600"]
 UserRate = Annotated[float, Field(gt=0, le=10_000)]
 Amount = Annotated[float, Field(ge=0, le=1e12)]
+Switching = Literal["circuit", "packet"]
 BlockRate = Annotated[float, Field(ge=0.001, le=10)]
 BlockRates = BlockRate | dict[MorphologyName, BlockRate] | None
 """A resource block's throughput in one band, for all morphologies or for each."""
@@ -25,6 +27,16 @@ class BandCapacity(Table):
     carriers: int | None = Field(default=None, ge=1, le=100)
     resource_blocks: int | None = Field(default=None, ge=1, le=10_000)
     resource_block_mbps: BlockRates = None
+
+
+class BearerTraffic(Table):
+    """`[capacity.bearers.NAME]`: one of the UMTS services that share a carrier."""
+
+    traffic_share: float | None = Field(default=None, ge=0, le=1)
+    switching: Switching | None = None
+    activity: float | None = Field(default=None, ge=0.01, le=1)
+    uplink_eb_n0_db: float | None = Field(default=None, ge=-10, le=20)
+    downlink_eb_n0_db: float | None = Field(default=None, ge=-10, le=20)
 
 
 class Capacity(Table):
@@ -39,11 +51,16 @@ class Capacity(Table):
     blocking_percent: float | None = Field(default=None, ge=1e-4, le=50)
     frequencies: int | None = Field(default=None, ge=1, le=1000)
     cluster: int | None = Field(default=None, ge=1, le=100)
+    control_cluster: int | None = Field(default=None, ge=1, le=100)
     protection_ratio_db: float | None = Field(default=None, ge=-20, le=40)
     outage_percent: float | None = Field(default=None, gt=0, lt=100)
     channels: int | None = Field(default=None, ge=1, le=10_000)
     activity: float | None = Field(default=None, ge=0.01, le=1)
-    other_cell_ratio: float | None = Field(default=None, ge=0, le=5)
+    other_cell_ratio: OtherCellRatio | None = None
+    handover_reserve_percent: float | None = Field(default=None, ge=0, le=75)
+    common_channel_percent: float | None = Field(default=None, ge=0, le=80)
+    switching: Switching | None = None
+    bearers: dict[BearerName, BearerTraffic] = Field(default_factory=dict)
     orthogonality: float | None = Field(default=None, ge=0, lt=1)
     resource_block_mbps: float | None = Field(default=None, ge=0.001, le=10)
     use_band_2600: bool | None = None
@@ -53,6 +70,7 @@ class Capacity(Table):
     overhead_percent: float | None = Field(default=None, ge=0, lt=100)
     bits_per_symbol: float | None = Field(default=None, gt=0, le=40)
     sector_mbps: float | None = Field(default=None, ge=0.01, le=1e6)
+    multi_user_gain: float | None = Field(default=None, ge=1, le=1000)
     user_mbps: float | None = Field(default=None, ge=0.001, le=10_000)
     data_calls: float | None = Field(default=None, ge=0, le=3600)
     data_call_s: float | None = Field(default=None, gt=0, le=3600)

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from covengine.config.table import MorphologyName, Table
+from covengine.config.usage import Counts, overlay
 from covengine.errors import suggestion
 
 Amount = Annotated[float, Field(ge=0, le=1e9)]
@@ -17,6 +18,11 @@ Blocking = Annotated[float, Field(ge=1e-12, lt=100)]
 Channels = Annotated[int, Field(ge=1, le=10_000_000)]
 Traffic = Annotated[float, Field(ge=0, le=10_000_000)]
 Operators = Annotated[int, Field(ge=1, le=100)]
+GroupSize = Annotated[int, Field(ge=1, le=100)]
+
+WAYS = ("uplink", "downlink")
+HABITS = ("calls_per_hour", "call_duration_s", "activity")
+_FALLBACK = Counts("where a service does not give its own")
 
 
 def _listed(value: Any) -> Any:
@@ -53,7 +59,8 @@ class Environment(Table):
     cell: Literal["circle", "hexagon", "sector_120", "sector_60"] = "hexagon"
     cell_area_km2: Positive | None = None
     layer: str | None = None
-    weight: Share = 1.0
+    weight: Annotated[Share, _FALLBACK] = 1.0
+    group_size: Annotated[GroupSize | None, _FALLBACK] = None
 
     @property
     def density_from_run(self) -> bool:
@@ -61,12 +68,12 @@ class Environment(Table):
 
     @property
     def has_cell(self) -> bool:
-        return bool(self.model_fields_set - {"weight"})
+        return bool(self.model_fields_set - {"weight", "group_size"})
 
     @model_validator(mode="after")
     def _one_source_each(self) -> Self:
         if self.layer is not None or not self.has_cell:
-            if others := sorted(self.model_fields_set - {"layer", "weight"}):
+            if others := sorted(self.model_fields_set - {"layer", "weight", "group_size"}):
                 raise ValueError(f"layer gives the cell and its people. Remove {', '.join(others)}")
             return self
         if self.given("radius_km") == self.given("cell_area_km2"):
@@ -77,6 +84,17 @@ class Environment(Table):
             remedy = "Give people_per_km2, or else a run's area or morphology"
             raise ValueError(f"the people need one source. {remedy}")
         return self
+
+
+class Direction(Table):
+    """`[services.NAME.uplink]` or `.downlink`: what differs from the service's own keys."""
+
+    calls_per_hour: Amount | dict[str, Amount] | None = None
+    call_duration_s: Positive | dict[str, Positive] | None = None
+    activity: Share | dict[str, Share] | None = None
+    cell_traffic_erl: Traffic | dict[str, Traffic] | None = None
+    channels: Channels | dict[str, Channels] | None = None
+    capability_kbps_per_mhz: Positive | dict[str, Positive] | None = None
 
 
 class Service(Table):
@@ -90,20 +108,36 @@ class Service(Table):
     activity: Share | dict[str, Share] = 1.0
     cell_traffic_erl: Traffic | Literal["run"] | dict[str, Traffic] | None = None
     channels: Channels | dict[str, Channels] | None = None
-    uplink_kbps: Amount
-    downlink_kbps: Amount
-    capability_kbps_per_mhz: Positive | dict[str, Positive]
+    uplink_kbps: Amount | dict[str, Amount]
+    downlink_kbps: Amount | dict[str, Amount]
+    capability_kbps_per_mhz: Positive | dict[str, Positive] | None = None
+    group_size: GroupSize | dict[str, GroupSize] | None = None
+    weight: Share | dict[str, Share] | None = None
+    uplink: Direction = Direction.empty()
+    downlink: Direction = Direction.empty()
+
+    def towards(self, way: str) -> Service:
+        """The service, with one direction's keys laid over its own."""
+        return overlay(getattr(self, way), self)
 
     @model_validator(mode="after")
     def _one_source_of_traffic(self) -> Self:
         habits = ("penetration_percent", "calls_per_hour", "call_duration_s")
-        if self.cell_traffic_erl is None:
-            if missing := [key for key in habits if not self.given(key)]:
+        for way in WAYS:
+            own = self.towards(way)
+            whose = f"the {way}'s" if self.given("uplink") or self.given("downlink") else "the"
+            missing = [key for key in habits if getattr(own, key) is None]
+            if missing and own.cell_traffic_erl is None:
                 remedy = f"Give {' and '.join(missing)}, or else cell_traffic_erl"
-                raise ValueError(f"the traffic is not known. {remedy}")
-        elif unused := [key for key in (*habits, "activity") if self.given(key)]:
+                raise ValueError(f"{whose} traffic is not known. {remedy}")
+            if own.capability_kbps_per_mhz is None:
+                raise ValueError(f"{whose} capability is missing. Give capability_kbps_per_mhz")
+        unused = [key for key in (*habits, "activity") if self.given(key)]
+        if unused and self.cell_traffic_erl is not None:
             raise ValueError(f"cell_traffic_erl gives the traffic. Remove {', '.join(unused)}")
-        if self.cell_traffic_erl == "run" and self.switching == "packet" and not self.downlink_kbps:
+        rates = self.downlink_kbps
+        has_rates = all(rates.values()) if isinstance(rates, dict) else rates > 0
+        if self.cell_traffic_erl == "run" and self.switching == "packet" and not has_rates:
             raise ValueError("a run's data traffic is on the downlink. Give downlink_kbps above 0")
         return self
 
@@ -113,7 +147,9 @@ class Requirement(Table):
 
     run: str | None = None
     operators: Annotated[list[Operators], _ONE_OR_MORE] = Field(default_factory=lambda: [1])
-    group_size: Annotated[int, Field(ge=1, le=100)]
+    group_size: Annotated[
+        GroupSize | None, Counts("where no service or environment has its own")
+    ] = None
     blocking_percent: Blocking = 2.0
     guard_percent: Percent = 0.0
     environments: Annotated[dict[str, Environment], Field(min_length=1)]
@@ -139,7 +175,9 @@ class Requirement(Table):
         offers = [offer for offer in self.services.values() if name in self.offered_in(offer)]
         if not offers:
             raise ValueError(f"no service is offered in {name}. Add one, or remove it")
-        needs_cell = any(offer.cell_traffic_erl in (None, "run") for offer in offers)
+        needs_cell = any(
+            offer.towards(way).cell_traffic_erl in (None, "run") for offer in offers for way in WAYS
+        )
         if needs_cell and not environment.has_cell:
             raise ValueError(f"{name} has no cell. Give it radius_km and people_per_km2, or layer")
         if environment.has_cell and not needs_cell:
@@ -154,7 +192,11 @@ class Requirement(Table):
                 raise ValueError(f"{place} names an unknown environment, {name}. {remedy}")
             if service.cell_traffic_erl == "run" and self.environments[name].layer is None:
                 raise ValueError(f"{place} takes traffic from a run. Give {name} a layer")
-        for key, table in service:
+            if not (service.group_size or self.environments[name].group_size or self.group_size):
+                remedy = "Give it at the top, in the environment or in the service"
+                raise ValueError(f"group_size is missing for {place} in {name}. {remedy}")
+        by_way = [(f"{way}.{key}", value) for way in WAYS for key, value in getattr(service, way)]
+        for key, table in (*service, *by_way):
             if isinstance(table, dict) and set(table) != set(offered):
                 cause = f"{place}.{key} has values for {', '.join(table) or 'nothing'}"
                 raise ValueError(f"{cause}. Give one each for {', '.join(offered)}")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from statistics import NormalDist
 
 from covengine.config.budget import BudgetFile
 from covengine.config.dimension import Capacity
@@ -16,7 +15,6 @@ from covengine.errors import Notes
 from covengine.inputs.project_file import load_tables
 from covengine.propagation.clutter import LAND_MORPHOLOGIES
 from covengine.radio.budget import array_elements
-from covengine.radio.fading import area_margin_db, area_probability, edge_margin_db
 from covengine.results.tables import Row, columns_of
 
 
@@ -61,7 +59,7 @@ def _row(cell: CellBudget, way: str) -> Row:
         "penetration_loss_db": link.penetration_loss_db,
         "allowed_loss_db": link.allowed_loss_db,
         "frequency_mhz": path.frequency_mhz,
-        **_shadowing(cell, link.shadowing_margin_db),
+        **_shadowing(cell, way),
         "model": path.model,
         "hata_variant": path.variant,
         "correction_db": path.correction_db,
@@ -77,14 +75,15 @@ def _row(cell: CellBudget, way: str) -> Row:
     return row
 
 
-def _shadowing(cell: CellBudget, margin_db: float) -> Row:
+def _shadowing(cell: CellBudget, way: str) -> Row:
     """What the margin buys, and what the percentage asked for would cost either way."""
-    key, sigma_db, exponent = cell.shadowing_key, cell.sigma_db, cell.values.path_loss_exponent
+    key, shadowing = cell.shadowing_key, cell.shadowing(way)
+    margin_db = cell.links[way].shadowing_margin_db
     share = None if key == "shadowing_margin_db" else getattr(cell.values, key) / 100
     return {
-        "sigma_db": sigma_db,
-        "edge_margin_db": share and edge_margin_db(share, sigma_db),
-        "area_margin_db": share and area_margin_db(share, sigma_db, exponent),
-        "edge_percent": 100 * NormalDist().cdf(margin_db / sigma_db),
-        "area_percent": 100 * area_probability(margin_db, sigma_db, exponent),
+        "sigma_db": shadowing.sigma_db,
+        "edge_margin_db": share and shadowing.edge_margin_db(share),
+        "area_margin_db": share and shadowing.area_margin_db(share),
+        "edge_percent": 100 * shadowing.edge_probability(margin_db),
+        "area_percent": 100 * shadowing.area_probability(margin_db),
     }

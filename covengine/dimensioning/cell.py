@@ -16,7 +16,7 @@ from covengine.errors import InputError, Notes
 from covengine.propagation.clutter import Morphology, plain_class
 from covengine.propagation.models.empirical.hata_formula import Variant
 from covengine.radio.budget import VEHICLE_LOSS_DB, LinkBudget, Noise, array_gain_dbi, wall_loss_db
-from covengine.radio.fading import PATH_LOSS_EXPONENT, area_margin_db, edge_margin_db
+from covengine.radio.fading import PATH_LOSS_EXPONENT, SITE_CORRELATION, Shadowing, SoftHandover
 from covengine.radio.technology.ofdm import SUBCARRIERS
 from covengine.radio.technology.umts import CHIP_RATE_HZ
 
@@ -62,6 +62,9 @@ class Direction(Values):
     rate_kbps: float = 0.0
     """A preset that has none has no processing gain."""
     handover_gain_db: float = 0.0
+    has_soft_handover: bool = False
+    active_set: int = 0
+    """A preset that has none is no pilot, and combines nothing."""
     diversity_gain_db: float = 0.0
     amplifier_gain_db: float = 0.0
     interference_margin_db: float = 0.0
@@ -74,6 +77,7 @@ class Direction(Values):
     symbols: float = 0.0
     overhead_percent: float = 0.0
     peak_mbps: float | None = None
+    highest_mbps: float | None = None
     packet_error_percent: float = 0.0
 
 
@@ -92,6 +96,8 @@ class Budget(Values):
     area_percent: float | None = None
     sigma_db: float | None = None
     path_loss_exponent: float = PATH_LOSS_EXPONENT
+    soft_handover_margin: bool = False
+    shadowing_correlation: float = SITE_CORRELATION
     penetration_loss_db: float = 0.0
     wall: str | None = None
     vehicle_loss_db: float = VEHICLE_LOSS_DB
@@ -100,6 +106,8 @@ class Budget(Values):
     hata_variant: Variant | None = None
     correction_db: float = 0.0
     radius_limits_km: tuple[float, float] = (0.01, 100.0)
+    radius_from: str | None = None
+    """The direction that alone sets the radius, where the other adapts its rate."""
 
 
 class CellBudget:
@@ -115,8 +123,12 @@ class CellBudget:
         self.links = {way: self._link(way) for way in ways}
         self.paths = {way: self._path(way) for way in ways}
         self.radii_km = {w: self.paths[w].radius_km(self.links[w].allowed_loss_db) for w in ways}
-        self.radius_km = min(self.radii_km.values())
-        self.limiting = [w for w in ways if self.radii_km[w] <= self.radius_km * (1 + _TIE)]
+        self.bounding = [usual.radius_from] if usual.radius_from else ways
+        """The directions that must reach the cell's edge."""
+        self.radius_km = min(self.radii_km[way] for way in self.bounding)
+        self.limiting = [
+            way for way in self.bounding if self.radii_km[way] <= self.radius_km * (1 + _TIE)
+        ]
         """Both directions, if they are balanced."""
         self.link, self.path = self.links[self.limiting[0]], self.paths[self.limiting[0]]
         if not 0 < self.radius_km < math.inf:
@@ -140,8 +152,11 @@ class CellBudget:
         """The station's power at which the downlink reaches as far as the uplink."""
         if not math.isfinite(uplink_km := self.radii_km.get("uplink", math.inf)):
             return None
-        down = self.links["downlink"]
-        return down.power_dbm + self.paths["downlink"].loss_db(uplink_km) - down.allowed_loss_db
+        return self.links["downlink"].power_dbm - self.downlink_surplus_db(uplink_km)
+
+    def downlink_surplus_db(self, distance_km: float) -> float:
+        """How much more than it needs the downlink has at this distance."""
+        return self.links["downlink"].allowed_loss_db - self.paths["downlink"].loss_db(distance_km)
 
     @property
     def block_hz(self) -> float:
@@ -154,6 +169,27 @@ class CellBudget:
     @cached_property
     def shadowing_key(self) -> str:
         return self._one_of("shadowing_margin_db", "edge_percent", "area_percent")
+
+    def shadowing(self, way: str, over_area: bool = True) -> Shadowing:
+        """The path-loss exponent counts only over the area."""
+        exponent = self.values.path_loss_exponent if over_area else PATH_LOSS_EXPONENT
+        if self._is_in_margin(way):
+            return SoftHandover(self.sigma_db, exponent, self.values.shadowing_correlation)
+        return Shadowing(self.sigma_db, exponent)
+
+    def _is_in_margin(self, way: str) -> bool:
+        """Whether soft handover lowers the shadowing margin, in place of a gain of its own."""
+        is_soft = getattr(self._usual, way).has_soft_handover
+        is_typed = self.shadowing_key == "shadowing_margin_db"
+        return is_soft and not is_typed and self.values.soft_handover_margin
+
+    def _handover_gain_db(self, way: str) -> float:
+        if self._is_in_margin(way):
+            return 0.0
+        lines = self.direction(way)
+        if getattr(self._usual, way).active_set and lines.active_set > 1:
+            return 10 * math.log10(lines.active_set)
+        return lines.handover_gain_db
 
     def _one_of(self, *keys: str) -> str:
         """The key that applies: the morphology's own, else the user's, else the preset's."""
@@ -182,7 +218,7 @@ class CellBudget:
             receive_gain_dbi=_gain_dbi(receiver, frequency_mhz),
             receive_loss_db=receiver.loss_db,
             gains_db={
-                "handover_gain_db": lines.handover_gain_db,
+                "handover_gain_db": self._handover_gain_db(way),
                 "diversity_gain_db": lines.diversity_gain_db,
                 "amplifier_gain_db": lines.amplifier_gain_db,
             },
@@ -193,7 +229,7 @@ class CellBudget:
                 "other_margin_db": lines.other_margin_db,
                 "body_loss_db": self.values.terminal.body_loss_db,
             },
-            shadowing_margin_db=self._shadowing_db(),
+            shadowing_margin_db=self._shadowing_db(way),
             penetration_loss_db=self._penetration_db(frequency_mhz),
         )
 
@@ -209,12 +245,12 @@ class CellBudget:
         gain_db = 10 * math.log10(CHIP_RATE_HZ / rate_hz)
         return Noise(CHIP_RATE_HZ, figure_db, lines.required_snr_db, load_percent / 100, gain_db)
 
-    def _shadowing_db(self) -> float:
+    def _shadowing_db(self, way: str) -> float:
         value = getattr(self.values, self.shadowing_key)
-        if self.shadowing_key == "edge_percent":
-            return edge_margin_db(value / 100, self.sigma_db)
         if self.shadowing_key == "area_percent":
-            return area_margin_db(value / 100, self.sigma_db, self.values.path_loss_exponent)
+            return self.shadowing(way).area_margin_db(value / 100)
+        if self.shadowing_key == "edge_percent":
+            return self.shadowing(way, over_area=False).edge_margin_db(value / 100)
         return value
 
     def _penetration_db(self, frequency_mhz: float) -> float:

@@ -31,6 +31,7 @@ def count_row(
         preset.unit: offered,
         "allowed_loss_db": preset.cell.link.allowed_loss_db,
         "radius_km": radius_km,
+        **preset.edge_columns(radius_km),
         **details,
         "coverage_stations": for_coverage,
         "added_stations": None if offered is None else added,

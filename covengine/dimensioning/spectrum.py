@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from covengine.config.spectrum import (
+    HABITS,
+    WAYS,
     AnyTables,
     Efficiency,
     Environment,
@@ -18,6 +20,7 @@ from covengine.config.spectrum import (
     Service,
     System,
 )
+from covengine.config.usage import recording
 from covengine.dimensioning.erlang_table import warn_if_a_share
 from covengine.dimensioning.presets import Source
 from covengine.dimensioning.presets.base import HEXAGON, round_up
@@ -39,6 +42,12 @@ _AREA_PER_RADIUS_SQUARED = {
 }
 _MOST_ERL = 1e7
 _SUMMED = ("uplink_mhz", "downlink_mhz", "spectrum_mhz")
+_LATER_COLUMNS = (
+    "group_size",
+    *(f"{way}_{key}" for key in ("traffic_erl", "channels") for way in WAYS),
+)
+_REPLACEABLE = ("*group_size", "environments.*.weight", "services.*")
+"""Keys that a narrower one can leave with no effect."""
 _UNITS = {"traffic_erl": "Erl", "traffic_mbps": "Mbit/s"}
 _CLASSES = ((2.5, "C"), (1.5, "B"), (0.5, "A"), (0.0, "below A"))
 _STRIP_ROWS = 256
@@ -66,7 +75,10 @@ def spectrum_rows(
     if isinstance(plan, Efficiency):
         rows = _efficiency_rows(plan, run, notes)
     else:
-        rows = _requirement_rows(plan, run, notes)
+        with recording() as reads:
+            rows = _requirement_rows(plan, run, notes)
+        name = "spectrum" if isinstance(source, Mapping) else Path(source).name
+        reads.refuse_unread(plan, f"{name}, key ", "beside the other keys", only=_REPLACEABLE)
     if folder is not None and not run.is_used:
         remedy = "Name one of its layers, areas or morphologies, or leave the run out"
         raise InputError.at("run", "nothing is taken from it", remedy)
@@ -130,31 +142,40 @@ def _requirement_rows(plan: Requirement, run: _Run, notes: Notes) -> list[Row]:
 
 def _term(plan: Requirement, service_name: str, name: str, run: _Run) -> Row:
     service, environment = plan.services[service_name], plan.environments[name]
-    area_km2, users, cell_erl = _cell_traffic(service, environment, name, run)
-    if (group_erl := cell_erl * plan.group_size) > _MOST_ERL:
-        cause = f"a group of cells in {name} is offered {group_erl:,.0f} Erl"
-        raise InputError.at(f"services.{service_name}", cause, "Check the units of size and calls")
-    channels = _at(service.channels, name) or _channels(plan, service.switching, group_erl)
-    mhz_per_kbps = channels / plan.group_size / _at(service.capability_kbps_per_mhz, name)
-    return {
-        "service": service_name,
-        "environment": name,
-        "switching": service.switching,
-        "cell_area_km2": area_km2,
-        "users_per_cell": users,
-        "group_traffic_erl": group_erl,
-        "group_channels": channels,
-        "weight": environment.weight,
-        "uplink_mhz": mhz_per_kbps * service.uplink_kbps,
-        "downlink_mhz": mhz_per_kbps * service.downlink_kbps,
+    group_size = _at(service.group_size, name) or environment.group_size or plan.group_size
+    term = {"service": service_name, "environment": name, "switching": service.switching}
+    term |= dict.fromkeys(("cell_area_km2", "users_per_cell"))
+    traffic_erl, channels, mhz = {}, {}, {}
+    for way in WAYS:
+        own = service.towards(way)
+        area_km2, users, cell_erl = _cell_traffic(own, environment, name, run)
+        if area_km2 is not None:
+            term |= {"cell_area_km2": area_km2, "users_per_cell": users}
+        if (group_erl := cell_erl * group_size) > _MOST_ERL:
+            cause = f"a group of cells in {name} is offered {group_erl:,.0f} Erl"
+            remedy = "Check the units of size and calls"
+            raise InputError.at(f"services.{service_name}", cause, remedy)
+        count = _at(own.channels, name) or _channels(plan, service.switching, group_erl)
+        mhz_per_kbps = count / group_size / _at(own.capability_kbps_per_mhz, name)
+        traffic_erl[f"{way}_traffic_erl"], channels[f"{way}_channels"] = group_erl, count
+        mhz[f"{way}_mhz"] = mhz_per_kbps * _at(getattr(service, f"{way}_kbps"), name)
+    return term | {
+        "group_traffic_erl": max(traffic_erl.values()),
+        "group_channels": max(channels.values()),
+        "weight": _at(service.weight, name) or environment.weight,
+        **mhz,
+        "group_size": group_size,
+        **traffic_erl,
+        **channels,
     }
 
 
 def _adjusted(term: Row, beta: float) -> Row:
     """The term times α and β, so that each column of megahertz adds up to its total."""
     links = {key: term[key] * term["weight"] * beta for key in ("uplink_mhz", "downlink_mhz")}
-    rest = {key: value for key, value in term.items() if key not in links}
-    return {**rest, "adjustment": beta, **links, "spectrum_mhz": sum(links.values())}
+    later = {key: term[key] for key in _LATER_COLUMNS}
+    rest = {key: value for key, value in term.items() if key not in links | later}
+    return {**rest, "adjustment": beta, **links, "spectrum_mhz": sum(links.values()), **later}
 
 
 def _cell_traffic(
@@ -165,13 +186,15 @@ def _cell_traffic(
         packet = service.switching == "packet"
         column = "traffic_mbps" if packet else "traffic_erl"
         traffic, area_km2 = _busiest_cell(run, str(environment.layer), column)
-        return area_km2, None, traffic * 1000 / service.downlink_kbps if packet else traffic
+        if packet:
+            traffic = traffic * 1000 / _at(service.downlink_kbps, name)
+        return area_km2, None, traffic
     if service.cell_traffic_erl is not None:
         return None, None, _at(service.cell_traffic_erl, name)
     people, area_km2 = _cell(environment, run)
     users = people * _at(service.penetration_percent, name) / 100
-    habits = (service.calls_per_hour, service.call_duration_s, service.activity)
-    return area_km2, users, users * math.prod(_at(habit, name) for habit in habits) / 3600
+    busy_s = math.prod(_at(getattr(service, habit), name) for habit in HABITS)
+    return area_km2, users, users * busy_s / 3600
 
 
 def _cell(environment: Environment, run: _Run) -> tuple[float, float]:

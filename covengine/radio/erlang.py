@@ -5,6 +5,8 @@ Arguments are numbers or arrays that broadcast. Results are arrays, of no dimens
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -49,6 +51,44 @@ def channels_needed(traffic_erl: ArrayLike, blocking_share: ArrayLike) -> np.nda
         short = blocking(traffic, middle) > target
         too_few, enough = np.where(short, middle, too_few), np.where(short, enough, middle)
     return np.where(traffic > 0, enough, 0).astype(np.int64)
+
+
+def mixed_blocking(traffic_erl: Sequence[float], channels: Sequence[int]) -> list[float]:
+    """The blocking of each of several services on one carrier: Erlang's multi-rate loss formula.
+
+    A call takes 1 / `channels` of the carrier. The numbers of calls are independent Poisson
+    variables, cut off where they no longer fit (Kaufman 1981).
+    """
+    from scipy.special import gammaincc, gammaln, xlogy
+
+    *others, (most, most_erl) = sorted(zip(channels, traffic_erl, strict=True))
+    used, chance = np.zeros(1), np.ones(1)
+    for count, erl in others:
+        calls = np.arange(count + 1)
+        used = np.add.outer(used, calls / count).ravel()
+        chance = np.outer(chance, np.exp(xlogy(calls, erl) - erl - gammaln(calls + 1))).ravel()
+
+    def fitting(room: float) -> float:
+        calls = np.floor((room - used) * most + 1e-9)
+        return float(chance[calls >= 0] @ gammaincc(calls[calls >= 0] + 1, most_erl))
+
+    whole = max(fitting(1), _UNDERFLOW)
+    return [1 - fitting(1 - 1 / count) / whole for count in channels]
+
+
+def mixed_traffic_erl(
+    shares: Sequence[float], channels: Sequence[int], blocking_share: float
+) -> float:
+    """The Erlangs, of which each service has its share, at which the worst has this blocking."""
+    if len(shares) == 1:
+        return float(offered_traffic_erl(channels[0], blocking_share)) / shares[0]
+    each = sum(share / count for share, count in zip(shares, channels, strict=True))
+    low, high = 0.0, 1 / each / (1 - blocking_share)
+    for _ in range(48):
+        middle = (low + high) / 2
+        over = max(mixed_blocking([middle * share for share in shares], channels)) > blocking_share
+        low, high = (low, middle) if over else (middle, high)
+    return low
 
 
 def gsm_traffic_channels(carriers: ArrayLike) -> np.ndarray:

@@ -18,7 +18,7 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 
 PRESETS: dict[str, type[Preset]] = {
     "gsm": gsm.GsmPreset,
-    **dict.fromkeys(umts.SERVICES, umts.UmtsPreset),
+    **dict.fromkeys(umts.CHANNELS, umts.UmtsPreset),
     "lte": lte.LtePreset,
     "lte-three-hexagon": lte.ThreeHexagonPreset,
     "nr": nr.NrPreset,

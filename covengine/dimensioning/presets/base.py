@@ -130,6 +130,10 @@ class Preset(ABC):
         """What the preset adds to one direction of a printed budget."""
         return {}
 
+    def edge_columns(self, radius_km: float) -> Row:
+        """What the preset says of a cell of this radius, whatever its load."""
+        return {}
+
     def band_columns(self, for_coverage: int, added: int) -> Row:
         """The stations in each band, for a method that has several."""
         return {}
@@ -229,9 +233,10 @@ class Preset(ABC):
 
     @cached_property
     def vehicle_radius_km(self) -> float:
+        cell, inside_db = self.cell, self.vehicle_penetration_db
         radius_km = min(
-            self.cell.paths[way].radius_km(link.outdoor_loss_db - self.vehicle_penetration_db)
-            for way, link in self.cell.links.items()
+            cell.paths[way].radius_km(cell.links[way].outdoor_loss_db - inside_db)
+            for way in cell.bounding
         )
         if not 0 < radius_km < math.inf:
             cause = f"the {self.kind.label} radius to a vehicle is not within 10 m to 100 km"

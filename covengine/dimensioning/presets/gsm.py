@@ -15,6 +15,7 @@ from covengine.results.tables import Row
 _TIMING_ADVANCE_KM = 35
 _CLUSTERS = sorted({i * i + i * j + j * j for i in range(1, 11) for j in range(i + 1)})
 """The numbers of sites that tile the plane."""
+_USUAL_CLUSTERS = (3, 4, 7)
 _INTERFERERS = {1: (-1, -1, 0, 0, 1, 1), 3: (0, 0.7), 6: (1,)}
 """By sectors: how many radii each co-channel site stands beyond the reuse distance."""
 _NEPERS_PER_DB = math.log(10) / 10
@@ -25,6 +26,7 @@ class GsmCapacity(Capacity):
     erlang_per_subscriber = 0.02
     frequencies = 62
     cluster: int | None = None
+    control_cluster: int | None = None
     protection_ratio_db = GSM.protection_db
     outage_percent = 10.0
 
@@ -58,48 +60,74 @@ class GsmPreset(Preset):
         return self.sectors * self._sector["sector_erl"]
 
     def count_loaded(self, area_km2: float, offered: float, radius_km: float) -> Count:
-        return self.by_sectors(area_km2, offered, radius_km, self._sector)
+        count = self.by_sectors(area_km2, offered, radius_km, self._sector)
+        return count._replace(details=count.details | self._matched(count, radius_km))
+
+    def _matched(self, count: Count, radius_km: float) -> Row:
+        """Cells that capacity makes smaller than the budget's need less power."""
+        needed_km, cell = count.details["capacity_radius_km"] or 0.0, self.cell
+        if not cell.path.shortest_km <= needed_km < radius_km:
+            return {"power_reduction_db": None, "matched_power_dbm": None}
+        surplus_db = cell.downlink_surplus_db(needed_km)
+        matched_dbm = cell.links["downlink"].power_dbm - surplus_db
+        return {"power_reduction_db": surplus_db, "matched_power_dbm": matched_dbm}
 
     @cached_property
     def _sector(self) -> Row:
-        cluster = self._cluster()
-        frequencies, groups = self.capacity.frequencies, cluster * self.sectors
-        if frequencies < groups:
+        if (sectors := self.sectors) not in _INTERFERERS:
+            cause = f"GSM clusters of {sectors} are unknown"
+            raise self.capacity_error("sectors", cause, "Give 1, 3 or 6")
+        cluster = self._chosen_cluster("cluster") or self._smallest_cluster()
+        control = self._chosen_cluster("control_cluster")
+        frequencies, first = self.capacity.frequencies, control or cluster
+        if frequencies < (groups := first * sectors):
+            key = "control_cluster" if control else "cluster"
             raise self.capacity_error(
                 "frequencies",
-                f"{frequencies} are too few for the {self.kind.label} cluster {cluster}/{groups}, "
+                f"{frequencies} are too few for the {self.kind.label} cluster {first}/{groups}, "
                 f"whose {groups} sectors need one each",
-                f"Give at least {groups}, or a smaller capacity.cluster",
+                f"Give at least {groups}, or a smaller capacity.{key}",
             )
-        channels = int(gsm_traffic_channels(frequencies // groups))
+        further, spare = divmod(frequencies - groups, cluster * sectors)
+        pools = control and {
+            "control_cluster": control,
+            "control_outage_percent": self._outage_percent(control),
+            "control_frequencies": groups,
+            "traffic_frequencies": further * cluster * sectors,
+        }
+        channels = int(gsm_traffic_channels(1 + further))
         return {
+            **{f"cluster_{n}_outage_percent": self._outage_percent(n) for n in _USUAL_CLUSTERS},
             "cluster": cluster,
             "reuse_ratio": reuse_ratio(cluster),
             "outage_percent": self._outage_percent(cluster),
-            "carriers": frequencies // groups,
+            **(pools or {}),
+            "spare_frequencies": spare,
+            "carriers": 1 + further,
             "channels": channels,
             "sector_erl": self.carried_erl(channels),
         }
 
-    def _cluster(self) -> int:
-        """The user's, or the smallest that keeps the outage under the limit."""
-        if (sectors := self.sectors) not in _INTERFERERS:
-            cause = f"GSM clusters of {sectors} are unknown"
-            raise self.capacity_error("sectors", cause, "Give 1, 3 or 6")
-        limit, chosen, label = self.capacity.outage_percent, self.capacity.cluster, self.kind.label
-        if chosen is None:
-            for cluster in _CLUSTERS:
-                if cluster <= 100 and self._outage_percent(cluster) < limit:
-                    return cluster
-            cause = f"no cluster of up to 100 sites keeps the {label} outage under {limit:g} %"
-            raise self.capacity_error("outage_percent", cause, "Raise it, or use more sectors")
+    def _smallest_cluster(self) -> int:
+        """That keeps the outage under the limit."""
+        limit, label = self.capacity.outage_percent, self.kind.label
+        for cluster in _CLUSTERS:
+            if cluster <= 100 and self._outage_percent(cluster) < limit:
+                return cluster
+        cause = f"no cluster of up to 100 sites keeps the {label} outage under {limit:g} %"
+        raise self.capacity_error("outage_percent", cause, "Raise it, or use more sectors")
+
+    def _chosen_cluster(self, key: str) -> int | None:
+        if (chosen := getattr(self.capacity, key)) is None:
+            return None
         if chosen not in _CLUSTERS:
             remedy = "Give 1, 3, 4, 7, 9, 12, 13 or another i² + ij + j²"
-            raise self.capacity_error("cluster", f"{chosen} hexagons do not tile the plane", remedy)
-        if (outage := self._outage_percent(chosen)) >= limit:
+            raise self.capacity_error(key, f"{chosen} hexagons do not tile the plane", remedy)
+        if (outage := self._outage_percent(chosen)) >= (limit := self.capacity.outage_percent):
             self.notes.warn(
-                f"A cluster of {chosen} leaves {outage:.1f} % of the {label} cell edge under the "
-                f"protection ratio, where the limit is {limit:g} %."
+                f"A {key.replace('_', ' ')} of {chosen} leaves {outage:.1f} % of the "
+                f"{self.kind.label} cell edge under the protection ratio, where the limit is "
+                f"{limit:g} %."
             )
         return chosen
 

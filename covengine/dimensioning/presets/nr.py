@@ -7,6 +7,7 @@ from functools import cached_property
 
 from covengine.dimensioning.cell import Budget, Direction, End
 from covengine.dimensioning.presets.base import Capacity, Count, Preset
+from covengine.radio.budget import array_elements
 from covengine.radio.technology.nr import NR
 from covengine.radio.technology.ofdm import KILOSYMBOLS_PER_BLOCK
 from covengine.results.tables import Row
@@ -25,6 +26,7 @@ _UPLINK = Direction(
 class NrCapacity(Capacity):
     sector_mbps: float | None = None
     bandwidth_mhz = 100.0
+    multi_user_gain = 1.0
 
 
 class NrPreset(Preset):
@@ -54,10 +56,11 @@ class NrPreset(Preset):
 
     def more_lines(self, way: str) -> Row:
         blocks = self.cell.direction(way).resource_blocks
-        return {
+        lines = {
             "rate_mbps": self._rate_mbps(way, blocks),
             "capacity_bound_mbps": self._bound_mbps(way, blocks),
         }
+        return lines if self._most_users is None else lines | {"most_users": self._most_users}
 
     def station_capacity(self) -> float:
         return self.sectors * self.capacity.carriers * self._carrier_mbps
@@ -74,7 +77,18 @@ class NrPreset(Preset):
         if (blocks := NR.resource_blocks(self.capacity.bandwidth_mhz, spacing_khz, mhz)) > 275:
             cause = f"it holds {blocks} blocks at {spacing_khz} kHz, and a carrier at most 275"
             raise self.capacity_error("bandwidth_mhz", cause, "Narrow it, or raise subcarrier_khz")
-        return self._rate_mbps("downlink", blocks)
+        if (users := self.capacity.multi_user_gain) > (self._most_users or math.inf):
+            cause = f"the station's array serves at most {self._most_users} users at once"
+            raise self.capacity_error("multi_user_gain", cause, "Lower it, or widen the aperture")
+        return users * self._rate_mbps("downlink", blocks)
+
+    @property
+    def _most_users(self) -> int | None:
+        """At once: one for each element of the station's array."""
+        values = self.cell.values
+        if not (aperture_m2 := values.station.aperture_m2):
+            return None
+        return max(int(array_elements(aperture_m2, values.downlink_mhz or 0.0)), 1)
 
     def _rate_mbps(self, way: str, blocks: int) -> float:
         """3GPP TS 38.306, 4.1.2. The cyclic prefix leaves 14 symbols a millisecond at 15 kHz."""
