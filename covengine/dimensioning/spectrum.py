@@ -220,6 +220,7 @@ def _busiest_cell(run: _Run, layer: str, column: str) -> tuple[float, float]:
     return max(
         (run.figure(record.CELLS, row, column), run.figure(record.CELLS, row, "covered_km2"))
         for row in run.rows(record.CELLS, layer=layer)
+        if not row.get("donor")
     )
 
 
@@ -326,6 +327,7 @@ def _traffic(system: System, run: _Run, notes: Notes) -> dict[str, float]:
     if system.has_traffic:
         return {key: getattr(system, key) for key in _UNITS if system.given(key)}
     cells = run.rows(record.CELLS, layer=(layer := str(system.layer)))
+    cells = [row for row in cells if not row.get("donor")]  # A repeater carries nothing itself.
     if not (columns := [key for key in _UNITS if any(row.get(key) is not None for row in cells)]):
         cause = f"layer {layer} has no traffic"
         raise InputError.at(run.folder / record.CELLS, cause, _REMEDIES["traffic"])

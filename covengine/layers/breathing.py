@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covengine.layers.layer import Layer
+from covengine.layers.maps.base import Mask
 from covengine.layers.maps.umts import UmtsMaps
 from covengine.layers.relaxation import MOST_ROUNDS, SETTLED, Relaxation
 from covengine.layers.tile import LayerTile
-
-_USUAL_OTHER_CELL_RATIO = 0.55
+from covengine.radio.technology.umts import USUAL_OTHER_CELL_RATIO, other_cell_ratio
 
 OFFERED, REACHABLE, UPLINK, DOWNLINK = range(4)
 Demands = NDArray[np.float64]
@@ -47,19 +48,39 @@ def demands(tile: LayerTile, erlang: NDArray[np.floating]) -> Demands:
             (DOWNLINK, bearer.activity * power[served]),
         ):
             sums[row] += np.bincount(cells, users * weight, sums.shape[1])
+        if maps.options.soft_handover:
+            sums[DOWNLINK] += _handover_legs(maps, served, users * bearer.activity * power[served])
     return sums
 
 
-def nominal_capacity_erl(layer: Layer) -> float:
-    """What fills a cell in one direction, at the usual other-cell ratio and with no noise."""
-    radio, options, others = layer.radio, layer.options, _USUAL_OTHER_CELL_RATIO
+def _handover_legs(maps: UmtsMaps, served: Mask, power: NDArray[np.floating]) -> NDArray:
+    """By cell, the power that it sends to other cells' users.
+
+    A tile knows the third cell's level but not its name, so the first two share that leg.
+    """
+    count, (_, second, third) = len(maps.layer.cells), maps.is_active[:, served]
+    legs = np.bincount(maps.tile.second_cell[served], power * (second + third / 2), count)
+    return legs + np.bincount(maps.cell[served], power * third / 2, count)
+
+
+def nominal_capacity_erl(layer: Layer) -> NDArray[np.float64]:
+    """What fills each cell in one direction, at a mean other-cell ratio and with no noise."""
+    radio, options, others = layer.radio, layer.options, _other_cell_ratios(layer)
     bearers = radio.bearers.values()
     up = sum(own.traffic_share * own.activity * own.uplink_ratio for own in bearers)
     down = sum(own.traffic_share * own.activity * own.downlink_ratio for own in bearers)
-    return min(
+    return np.minimum(
         options.highest_uplink_load / (up * (1 + others)),
         (1 - options.common_share) / (down * (1 - radio.orthogonality + others)),
     )
+
+
+def _other_cell_ratios(layer: Layer) -> NDArray[np.float64]:
+    """A site's sectors are its cells on one frequency."""
+    if (given := layer.options.other_cell_ratio) != "by_sectors":
+        return np.full(len(layer.cells), USUAL_OTHER_CELL_RATIO if given is None else given)
+    sectors = Counter((cell.site_id, cell.frequency_mhz) for cell in layer.cells)
+    return other_cell_ratio([sectors[cell.site_id, cell.frequency_mhz] for cell in layer.cells])
 
 
 @dataclass(frozen=True)
