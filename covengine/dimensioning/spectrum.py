@@ -143,7 +143,8 @@ def _requirement_rows(plan: Requirement, run: _Run, notes: Notes) -> list[Row]:
 def _term(plan: Requirement, service_name: str, name: str, run: _Run) -> Row:
     service, environment = plan.services[service_name], plan.environments[name]
     group_size = _at(service.group_size, name) or environment.group_size or plan.group_size
-    term = {"service": service_name, "environment": name, "switching": service.switching}
+    assert group_size
+    term: Row = {"service": service_name, "environment": name, "switching": service.switching}
     term |= dict.fromkeys(("cell_area_km2", "users_per_cell"))
     traffic_erl, channels, mhz = {}, {}, {}
     for way in WAYS:
