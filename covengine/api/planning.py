@@ -247,13 +247,19 @@ def tune_antennas(
     azimuth_change_deg: float = 30.0,
     azimuth_step_deg: float = 5.0,
     sector_separation_deg: float = 60.0,
+    height_change_m: tuple[float, float] = (0.0, 0.0),
+    height_step_m: float = 3.0,
+    power_change_db: tuple[float, float] = (0.0, 0.0),
+    power_step_db: float = 1.0,
+    max_changes: int | None = None,
+    min_gain_percent: float = 2.0,
     keep: str | Iterable[str] = (),
     time_limit_s: float | None = None,
     seed: int = 0,
     workers: int | None = None,
     progress: bool = False,
 ) -> Plan:
-    """Tilt and turn a layer's antennas for more ground above an SINR, and lose no coverage.
+    """Set a layer's tilts, azimuths, heights and powers for more SINR, and lose no coverage.
 
     Parameters
     ----------
@@ -277,6 +283,19 @@ def tune_antennas(
         The most degrees that an antenna may turn either way; 0 holds the azimuths.
     sector_separation_deg : float, default 60
         The least degrees between a site's sectors. Those that are closer already get no closer.
+    height_change_m : (float, float), default (0, 0)
+        The most metres down and up, such as (-6, 3). The layer's sectors on a mast move together.
+    height_step_m : float, default 3
+        Heights change by whole steps. Each one needs its own path loss.
+    power_change_db : (float, float), default (0, 0)
+        The most decibels down and up, such as (-6, 0).
+    power_step_db : float, default 1
+        Powers change by whole steps.
+    max_changes : int, optional
+        Change no more cells than this: those that gain most together.
+    min_gain_percent : float, default 2
+        What each changed setting must gain, in percent of the mean cell's area, people or traffic.
+        Each further 1° of tilt, 5° of azimuth, 1 dB or 2 m must gain a quarter as much.
     keep : str or iterable of str, default ()
         Cells or sites to leave alone. `*` and `?` are wildcards.
     time_limit_s : float, optional
@@ -291,8 +310,8 @@ def tune_antennas(
     Returns
     -------
     Plan
-        With the tables "sites" and "changes". If a full run confirms no gain, nothing is changed
-        and ``summary["improved"]`` is false.
+        With the tables "sites" and "changes", which is ranked by gain. If a full run confirms no
+        gain, nothing is changed and ``summary["improved"]`` is false.
 
     Examples
     --------

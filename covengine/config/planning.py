@@ -30,6 +30,9 @@ def _choices(given: Any) -> Any:
 
 
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+_HeightChange = Annotated[StrictFloat, Field(ge=-200, le=200)]
+_PowerChange = Annotated[StrictFloat, Field(ge=-30, le=30)]
+_MOST_HEIGHT_STEPS = 20
 Weight = Literal["area", "people", "traffic"]
 _Tilt = Annotated[StrictFloat, Field(ge=-45, le=45)]
 _WITH_TILT = Counts("if tilt is mechanical or electrical")
@@ -145,6 +148,12 @@ class TuningOptions(PlanOptions):
     azimuth_change_deg: StrictFloat = Field(ge=0, le=180)
     azimuth_step_deg: Annotated[StrictFloat, Field(ge=0.1, le=180), _WITH_AZIMUTH]
     sector_separation_deg: Annotated[StrictFloat, Field(ge=0, le=180), _WITH_AZIMUTH]
+    height_change_m: tuple[_HeightChange, _HeightChange]
+    height_step_m: Annotated[StrictFloat, Field(ge=0.1, le=200), Counts("with height_change_m")]
+    power_change_db: tuple[_PowerChange, _PowerChange]
+    power_step_db: Annotated[StrictFloat, Field(ge=0.1, le=30), Counts("with power_change_db")]
+    max_changes: StrictInt | None = Field(None, ge=1)
+    min_gain_percent: StrictFloat = Field(ge=0, le=1000)
     keep: Names
     time_limit_s: StrictFloat | None = Field(None, ge=0.001, le=1e7)
 
@@ -157,4 +166,21 @@ class TuningOptions(PlanOptions):
         if 0 < self.azimuth_change_deg < self.azimuth_step_deg:
             cause = f"azimuth_step_deg is more than azimuth_change_deg, {self.azimuth_change_deg:g}"
             raise ValueError(f"{cause}. Give a smaller step")
+        _check_change("height_change_m", self.height_change_m, "height_step_m", self.height_step_m)
+        _check_change("power_change_db", self.power_change_db, "power_step_db", self.power_step_db)
+        down_m, up_m = self.height_change_m
+        if up_m - down_m > _MOST_HEIGHT_STEPS * self.height_step_m:
+            cause = (
+                f"height_change_m spans over {_MOST_HEIGHT_STEPS} steps, and each needs path loss"
+            )
+            raise ValueError(f"{cause}. Give a larger height_step_m")
         return self
+
+
+def _check_change(key: str, change: tuple[float, float], step_key: str, step: float) -> None:
+    down, up = change
+    if not down <= 0 <= up:
+        cause = f"{key} is from {down:g} to {up:g}, which leaves out 0"
+        raise ValueError(f"{cause}. Give the most change down and then up, such as -6 and 0")
+    if 0 < max(-down, up) < step:
+        raise ValueError(f"{step_key}, {step:g}, is more than {key} allows. Give a smaller step")

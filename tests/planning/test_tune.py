@@ -12,8 +12,10 @@ from covengine.errors import InputError
 from covengine.planning.samples import sample_points
 from covengine.planning.tuning import field as fields
 from covengine.planning.tuning import tune as tuning
+from covengine.planning.tuning.levers import levers_of
 from covengine.planning.tuning.mounts import mounts_of
-from covengine.planning.tuning.search import Search
+from covengine.planning.tuning.search import ascend
+from covengine.planning.tuning.tally import Tally
 from covengine.planning.workbench import workbench
 from tests.helpers import cell, free_space_db, hills, square, write_project
 
@@ -45,6 +47,7 @@ def apart(a, b):
     [
         lambda i: LTE | {"load": 0.2 + 0.06 * i, "frequency_mhz": 900 + 4 * (i % 3)},
         lambda i: {"technology": "gsm", "channels": f"{1 + i % 4} {5 + i % 3}" if i % 2 else "1"},
+        lambda i: LTE | {"load": 0.5} | ({"array_columns": 4, "array_rows": 4} if i % 4 else {}),
     ],
 )
 def test_running_sums_give_the_full_runs_sinr(tmp_path, monkeypatch, columns, followed):
@@ -53,18 +56,22 @@ def test_running_sums_give_the_full_runs_sinr(tmp_path, monkeypatch, columns, fo
         layer = bench.study.layers[0]
         bench.require_rasters(layer, "sinr")
         study = bench.study
-        mounts, points = mounts_of(study, layer, DEFAULTS), sample_points(study, 1)
+        limits = {"height_change_m": (-9, 6), "power_change_db": (-4, 2)}
+        mounts = mounts_of(study, layer, DEFAULTS.model_copy(update=limits))
+        points, levers = sample_points(study, 1), levers_of(mounts, range(12))
         field, random = tuning._field(bench, layer, mounts, points), np.random.default_rng(0)
-        for i in random.integers(12, size=40 if followed == 32 else 0):
-            angle = random.choice(["tilt_deg", "azimuth_deg"])
-            moves = mounts[i].moves(field.antennas[i], angle, field.antennas)
-            field.move(i, moves[random.integers(len(moves))])
-        mapped = tuning._run(bench, layer, field.antennas).raster("sinr").ravel()
+        for lever in random.choice(levers, size=60 if followed == 32 else 0):
+            moves = lever.along(random.choice([*lever.choices]), field.settings)
+            for i, setting in moves[random.integers(len(moves))].items():
+                field.move(i, setting)
+        mapped = tuning._run(bench, layer, field.settings).raster("sinr").ravel()
     # Two back lobes of one mast can be exactly equal, and then either cell may serve.
-    untied = field.top_mw[0] > 1.0001 * field.top_mw[1]
+    untied = field.top_mw[0, 0] > 1.0001 * field.top_mw[0, 1]
     assert untied.mean() > 0.9
+    sinr_db = np.minimum(10 * np.log10(field.outcome(np.arange(len(points)))[1]), 50)
+    assert np.abs(sinr_db - mapped)[untied].max() < 0.02
     for i, paths in field.paths.items():
-        _, sinr = field.interferers(i).outcome(field.powers_mw(i, [field.antennas[i]]))
+        _, sinr = field.interferers(i).outcome(field.powers_mw(i, [field.settings[i]]))
         error_db = np.minimum(10 * np.log10(sinr[0]), 50) - mapped[paths.points]
         assert np.abs(error_db[untied[paths.points]]).max() < 0.02
 
@@ -119,12 +126,11 @@ def test_electrical_tilt_for_people_on_a_thinned_lattice(tmp_path, monkeypatch):
 
 
 def test_a_plan_that_loses_coverage_is_never_handed_over(tmp_path, monkeypatch):
-    def spoil(search, *_):
-        for i, mount in enumerate(search.mounts):
-            search.field.move(i, mount.extremes()[-1])
-        return True
+    def spoil(tally, *_):
+        tally.restore({i: mount.extremes()[-1] for i, mount in enumerate(tally.mounts)})
+        return True, False
 
-    monkeypatch.setattr(Search, "run", spoil)
+    monkeypatch.setattr(tuning, "_search", spoil)
     plan = tune_antennas(network(tmp_path), tilt_range_deg=(0, 30))
     assert [attempt["verdict"] for attempt in plan.summary["attempts"]] == ["lost coverage"] * 3
     assert not plan.summary["improved"]
@@ -152,9 +158,9 @@ def test_the_search_itself_gives_up_no_coverage(tmp_path, guarded, expected_deg)
         weights[row, paths.points[away_m.argmin()]] = 1
     level_dbm = 55 - free_space_db(900, 1000) - 7
     sinr_db = level_dbm - 10 * np.log10(field.noise_mw[0])
-    search = Search(field, mounts, weights[: 1 + guarded], sinr_db, level_dbm, 0.02)
-    assert search.run(0, np.inf, bench.progress)
-    assert field.antennas[0].azimuth_deg == expected_deg
+    tally = Tally(field, mounts, weights[: 1 + guarded], sinr_db, level_dbm, 0.02, 0)
+    assert ascend(tally, 0, np.inf, bench.progress)
+    assert field.settings[0].azimuth_deg == expected_deg
 
 
 def test_the_electrical_range_includes_the_patterns_own_tilt(tmp_path, monkeypatch):
@@ -182,6 +188,17 @@ def test_command_reports_its_time_limit(tmp_path):
         ({"tilt": "electric"}, "electrical"),
         ({"tilt": "none", "tilt_step_deg": 2}, "no effect"),
         ({"azimuth_change_deg": 2}, "smaller step"),
+        ({"max_changes": 0}, "max_changes"),
+        ({"max_changes": 2.5}, "whole number"),
+        ({"min_gain_percent": -1}, "min_gain_percent"),
+        ({"height_step_m": 2}, "no effect"),
+        ({"power_step_db": 2}, "no effect"),
+        ({"power_change_db": (40, 46)}, "too large"),
+        ({"height_change_m": (20, 40)}, "leaves out 0"),
+        ({"height_change_m": (-2, 2)}, "smaller step"),
+        ({"height_change_m": (-30, 30), "height_step_m": 1}, "needs path loss"),
+        ({"height_change_m": (-36, 0), "height_step_m": 36}, "no mast"),
+        ({"height_change_m": (-3, 3), "keep": "S?A"}, "holds its whole mast"),
         ({"keep": "S9"}, "no such cell"),
         ({"keep": "*"}, "none of its antennas"),
         ({"weight": "people"}, "no people"),
