@@ -36,6 +36,8 @@ def export(
         The one layer to write. By default, every layer.
     raster : str or sequence of str, optional
         The rasters to write. By default signal_level, and in a GeoPackage best_server too.
+        The maps of all layers, such as "best_layer", go with no `layer`. With no `layer`, a
+        GeoPackage also gets the holes and the findings.
 
     Returns
     -------
@@ -70,7 +72,9 @@ def compare(
     *,
     layer: str | None = None,
 ) -> pd.DataFrame:
-    """The coverage gained and lost, in km² by area and layer, each run by its own threshold.
+    """The coverage and people gained and lost, and SINR and throughput, by area and layer.
+
+    Each run is judged by its own threshold. Only what the runs stored is read.
 
     Parameters
     ----------
@@ -80,14 +84,17 @@ def compare(
         A folder for comparison.csv and the rasters of the change. By default nothing is written.
     layer : str, optional
         The one layer to compare. By default those that both runs have and, where there are
-        several, "any" for coverage by any layer.
+        several, "any" for the layers together.
 
     Returns
     -------
     pandas.DataFrame
         `area` ("all" is the region), `layer`, and for land and water together `before_km2`,
         `after_km2`, `gained_km2`, `lost_km2`, `net_km2` and `kept_km2`. Coverage beyond the other
-        run's map is in `before_outside_km2` and `after_outside_km2`.
+        run's map is in `before_outside_km2` and `after_outside_km2`. With people, each has a twin
+        such as `gained_people`. Where both runs have the raster, there are the `mean`, `median`
+        and `p5` of SINR and throughput, as in `before_mean_sinr_db` and
+        `after_p5_throughput_mbps_by_people`.
 
     Raises
     ------

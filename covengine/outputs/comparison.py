@@ -1,30 +1,31 @@
-"""Two runs on one grid: the coverage gained and lost, as a table and as rasters."""
+"""Two runs compared: coverage, people, SINR and throughput, as a table and as rasters."""
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from enum import IntEnum
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
-import pyproj
 
-from covengine.errors import InputError, Notes, suggestion
-from covengine.inputs.areas import Area
+from covengine.errors import Notes
 from covengine.layers.kind import RasterKind, classes
+from covengine.outputs.distributions import Bins, Distribution, add_by_zone
 from covengine.outputs.rasters import RasterWriter, with_style
+from covengine.outputs.run_pair import LEVEL, SINR, THROUGHPUT, Change, LayerChange, Pair
 from covengine.results.manifest import COMPARISON_STATE
 from covengine.results.publish import Publication
 from covengine.results.record import raster_file
 from covengine.results.result import Result
-from covengine.results.stored import StoredRaster, areas_of, layers_of, same_areas, warn_of_changes
+from covengine.results.stored import areas_of, same_areas
 from covengine.results.tables import Row, write_csv
-from covengine.scene.grid import Grid
 from covengine.statistics.zones import TileWeights, Zones
 
 SIDE = 512
-_SLACK_PIXELS = 1e-3
 _TABLE = "comparison.csv"
 _OUTSIDE = ("Covered before, not mapped after", "Covered after, not mapped before")
 _COVERAGE = replace(
@@ -33,17 +34,21 @@ _COVERAGE = replace(
     description="Coverage gained, lost and kept",
 )
 _STEPS_DB = (-10, -6, -3, -1, 1, 3, 6, 10)
-_LEVEL = RasterKind("level_change", "Signal level after, less before", "dB", breaks=_STEPS_DB)
-
-
-class Change(IntEnum):
-    """0 is ground that neither run covers, or maps."""
-
-    GAINED = 1
-    LOST = 2
-    KEPT = 3
-    BEFORE_OUTSIDE = 4
-    AFTER_OUTSIDE = 5
+_STEPS_MBPS = (-50, -20, -5, -1, 1, 5, 20, 50)
+_DIFFERENCES = {
+    LEVEL: RasterKind("level_change", "Signal level after, less before", "dB", breaks=_STEPS_DB),
+    SINR: RasterKind("sinr_change", "SINR after, less before", "dB", breaks=_STEPS_DB),
+    THROUGHPUT: RasterKind(
+        "throughput_change", "Throughput after, less before", "Mbit/s", breaks=_STEPS_MBPS
+    ),
+}
+_SPREADS = {
+    SINR: ("sinr_db", Bins(-30, 0.25, 321)),
+    THROUGHPUT: ("throughput_mbps", Bins(0.02, 0.04, 360, logarithmic=True)),
+}
+"""The rasters that get means and percentiles, with the ending of those columns."""
+_RUNS = ("before", "after")
+_SAME_PEOPLE = 1e-3
 
 
 def compare_runs(
@@ -51,19 +56,18 @@ def compare_runs(
 ) -> list[Row]:
     pair = Pair(before, after, layer, notes)
     if out is None:
-        return _measure(pair, {})
-    kinds = [(name, kind) for name in pair.layers for kind in (_COVERAGE, _LEVEL)]
-    if pair.any_layer:
-        kinds.append((pair.any_layer, _COVERAGE))
+        return _measure(pair, {}, notes)
     with Publication(out, COMPARISON_STATE) as publication, ExitStack() as stack:
         writers = {}
         publication.check_free([_TABLE])
-        for name, kind in kinds:
-            file = raster_file(name, kind.name)
-            publication.check_free(with_style(file))
-            writer = RasterWriter(publication.staging / file, pair.grid, kind, publication.scratch)
-            writers[name, kind.name] = stack.enter_context(writer)
-        rows = _measure(pair, writers)
+        for name, rasters in pair.compared.items():
+            for raster in (None, *rasters):
+                kind = _DIFFERENCES[raster] if raster else _COVERAGE
+                file, scratch = raster_file(name, kind.name), publication.scratch
+                publication.check_free(with_style(file))
+                writer = RasterWriter(publication.staging / file, pair.grid, kind, scratch)
+                writers[name, raster] = stack.enter_context(writer)
+        rows = _measure(pair, writers, notes)
         for writer in writers.values():
             writer.finish()
         write_csv(publication.staging / _TABLE, rows)
@@ -71,145 +75,115 @@ def compare_runs(
     return rows
 
 
-class Pair:
-    """Tiles are on the lattice of the run before, and `grid` holds both maps."""
+class _LayerSums:
+    """One layer's sums by zone, in "km2" and in "people"."""
 
-    def __init__(self, before: Result, after: Result, layer: str | None, notes: Notes) -> None:
-        self.layers = _common_layers(before, after, layer, notes)
-        self.any_layer = None if layer else _any_layer_name({*before.layers, *after.layers})
-        self._before, self._after = (
-            {name: StoredRaster(run, name) for name in (run.layers if layer is None else [layer])}
-            for run in (before, after)
+    def __init__(self, zones: int) -> None:
+        self._zones = zones
+        self._coverage: dict[str, np.ndarray] = defaultdict(
+            partial(np.zeros, (zones, len(Change) + 1))
         )
-        for run, rasters in ((before, self._before), (after, self._after)):
-            warn_of_changes(run, [raster.path for raster in rasters.values()], notes)
-        self._old_grid = next(iter(self._before.values())).grid
-        self._new_own_grid = next(iter(self._after.values())).grid
-        self._new_grid = _aligned(self._new_own_grid, self._old_grid, after)
-        self.grid = self._old_grid.union(self._new_grid)
-        self.areas = _areas(before, after, notes)
-        if self._old_grid != self._new_grid:
-            notes.warn(
-                "The maps differ in extent. Coverage where only one of them reaches is neither "
-                "gained nor lost: see before_outside_km2 and after_outside_km2."
-            )
-        for name in self.layers:
-            old, new = self._before[name].threshold_dbm, self._after[name].threshold_dbm
-            if old != new:
-                notes.warn(f"Layer {name} is covered from {old:g} dBm before and {new:g} after.")
+        self._spreads: dict[tuple[str, str, str], Distribution] = {}
 
-    def changes(self, tile: Grid) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-        """Each layer's `Change` values, and its level after less its level before."""
-        row0, col0 = tile.row0 - self._new_grid.row0, tile.col0 - self._new_grid.col0
-        shifted = self._new_own_grid.window(row0, col0, *tile.shape)
-        old_dbm = {name: raster.read(tile) for name, raster in self._before.items()}
-        new_dbm = {name: raster.read(shifted) for name, raster in self._after.items()}
-        old = {name: self._before[name].covered(level) for name, level in old_dbm.items()}
-        new = {name: self._after[name].covered(level) for name, level in new_dbm.items()}
-        both = np.zeros(tile.shape, bool)
-        shared = self._old_grid.intersection(self._new_grid)
-        if shared and (part := shared.intersection(tile)):
-            both[tile.slices(part)] = True
-        changes = {name: _classified(old[name], new[name], both) for name in self.layers}
-        if self.any_layer:
-            old_any, new_any = (np.logical_or.reduce(list(run.values())) for run in (old, new))
-            changes[self.any_layer] = _classified(old_any, new_any, both)
-        return changes, {name: new_dbm[name] - old_dbm[name] for name in self.layers}
+    def add(
+        self, weights: TileWeights, change: LayerChange, amounts: dict[str, np.ndarray]
+    ) -> None:
+        for unit, amount in amounts.items():
+            add_by_zone(self._coverage[unit], weights, change.coverage.ravel(), amount)
+        spread = [name for name in _SPREADS if name in change.rasters]
+        for name, unit, when in product(spread, amounts, _RUNS):
+            values, key = change.rasters[name], (name, unit, when)
+            if key not in self._spreads:
+                self._spreads[key] = Distribution(_SPREADS[name][1], self._zones)
+            counted = amounts[unit] * values.counted.ravel()
+            self._spreads[key].add(weights, getattr(values, when).ravel(), counted)
+
+    def figures(self, zone: int) -> dict[str, float]:
+        row: dict[str, float] = {}
+        for unit, sums in self._coverage.items():
+            row |= {f"{key}_{unit}": v for key, v in _coverage(sums[zone].tolist()).items()}
+        for (name, unit, when), spread in self._spreads.items():
+            ending = _SPREADS[name][0] + ("_by_people" if unit == "people" else "")
+            row |= {f"{when}_{key}_{ending}": v for key, v in spread.figures(zone).items()}
+        return row
 
 
-def _any_layer_name(layers: set[str]) -> str | None:
-    """None where there is only one layer. The name is a folder's too, so case does not count."""
-    name = "any"
-    while name in map(str.lower, layers):
-        name += "_"
-    return name if len(layers) > 1 else None
-
-
-def _classified(old: np.ndarray, new: np.ndarray, both: np.ndarray) -> np.ndarray:
-    cases = {
-        Change.KEPT: old & new,
-        Change.GAINED: new & both,
-        Change.LOST: old & both,
-        Change.BEFORE_OUTSIDE: old,
-        Change.AFTER_OUTSIDE: new,
-    }
-    return np.select(list(cases.values()), list(map(np.uint8, cases)), np.uint8(0))
-
-
-def _common_layers(before: Result, after: Result, layer: str | None, notes: Notes) -> list[str]:
-    old, new = layers_of(before), layers_of(after)
-    if layer is not None:
-        for run in (before, after):
-            if layer not in run.layers:
-                cause = f"it has no layer called {layer}"
-                raise InputError.at(run.folder, cause, suggestion(layer, run.layers))
-        return [layer]
-    if lone := sorted(set(old) ^ set(new)):
-        notes.warn(f"Layers in only one run count only towards any layer: {', '.join(lone)}.")
-    return [name for name in old if name in new]
-
-
-def _aligned(grid: Grid, onto: Grid, run: Result) -> Grid:
-    """`grid` as a window of `onto`'s lattice."""
-    row = (onto.anchor_y - grid.anchor_y) / onto.pixel_size
-    col = (grid.anchor_x - onto.anchor_x) / onto.pixel_size
-    aligned = onto.window(round(row), round(col), *grid.shape)
-    if pyproj.CRS(grid.crs) != pyproj.CRS(onto.crs):
-        cause = f"its map is in {grid.crs} and the other in {onto.crs}"
-    elif abs(grid.pixel_size / onto.pixel_size - 1) * max(grid.shape) > _SLACK_PIXELS:
-        cause = f"its pixels are {grid.pixel_size:g} wide and the other run's {onto.pixel_size:g}"
-    elif max(abs(row - round(row)), abs(col - round(col))) > _SLACK_PIXELS:
-        cause = "its pixels lie between the other run's"
-    elif aligned.intersection(onto) is None:
-        cause = "its map shares no ground with the other run's"
-    else:
-        return aligned
-    remedy = "Run both with the same grid.crs, grid.resolution_m and grid.bounds (see run.json)"
-    raise InputError.at(run.folder, cause, remedy)
-
-
-def _areas(before: Result, after: Result, notes: Notes) -> list[Area]:
-    old, new = areas_of(before), areas_of(after)
-    if not same_areas(old, new):
-        used = after if new else before
-        notes.warn(f"The runs' areas differ. Both are measured by those of {used.folder}.")
-    return new or old
-
-
-def _measure(pair: Pair, writers: dict[tuple[str, str], RasterWriter]) -> list[Row]:
+def _measure(
+    pair: Pair, writers: dict[tuple[str, str | None], RasterWriter], notes: Notes
+) -> list[Row]:
+    """`writers` are by layer and raster. None is the change in coverage."""
     zones = Zones(pair.areas, pair.grid, Notes())
-    km2: dict[str, np.ndarray] = {}
+    sums = {name: _LayerSums(len(zones.names)) for name in pair.compared}
     for tile in pair.grid.tiles(SIDE):
-        weights = zones.weights(tile)
-        changes, differences = pair.changes(tile)
+        weights, (changes, people) = zones.weights(tile), pair.on(tile)
+        amounts = {"km2": weights.pixel_km2} | (
+            {} if people is None else {"people": people.ravel()}
+        )
         for name, change in changes.items():
-            km2[name] = km2.get(name, 0) + _by_zone(weights, change.ravel(), len(zones.names))
-        for (name, kind), writer in writers.items():
-            writer.write(tile, (changes if kind == _COVERAGE.name else differences)[name])
-    return [
-        {"area": area, "layer": name, **_figures(sums[zone].tolist())}
+            sums[name].add(weights, change, amounts)
+        for (name, raster), writer in writers.items():
+            own = changes[name]
+            writer.write(tile, own.rasters[raster].difference if raster else own.coverage)
+    rows: list[Row] = [
+        {"area": area, "layer": name, **own.figures(zone)}
         for zone, area in enumerate(zones.names)
-        for name, sums in km2.items()
+        for name, own in sums.items()
     ]
+    _account_for_people(pair, rows, notes)
+    return rows
 
 
-def _by_zone(weights: TileWeights, change: np.ndarray, zones: int) -> np.ndarray:
-    count = len(Change) + 1
-    bins = weights.part_zones[weights.entry_part] * count + change[weights.entry_pixel]
-    sums = np.bincount(bins, weights.entry_km2, zones * count).reshape(zones, count).astype(float)
-    sums[weights.whole_zones] += np.bincount(change, weights.pixel_km2, count)
-    return sums
-
-
-def _figures(km2: list[float]) -> dict[str, float]:
-    gained, lost, kept = km2[Change.GAINED], km2[Change.LOST], km2[Change.KEPT]
+def _coverage(amounts: Sequence[float]) -> dict[str, float]:
+    gained, lost, kept = amounts[Change.GAINED], amounts[Change.LOST], amounts[Change.KEPT]
     return {
-        "before_km2": kept + lost + km2[Change.BEFORE_OUTSIDE],
-        "after_km2": kept + gained + km2[Change.AFTER_OUTSIDE],
-        "gained_km2": gained,
-        "lost_km2": lost,
-        "net_km2": gained - lost,
-        "kept_km2": kept,
-        "before_outside_km2": km2[Change.BEFORE_OUTSIDE],
-        "after_outside_km2": km2[Change.AFTER_OUTSIDE],
+        "before": kept + lost + amounts[Change.BEFORE_OUTSIDE],
+        "after": kept + gained + amounts[Change.AFTER_OUTSIDE],
+        "gained": gained,
+        "lost": lost,
+        "net": gained - lost,
+        "kept": kept,
+        "before_outside": amounts[Change.BEFORE_OUTSIDE],
+        "after_outside": amounts[Change.AFTER_OUTSIDE],
     }
+
+
+def _account_for_people(pair: Pair, rows: Sequence[Row], notes: Notes) -> None:
+    """Say whose people they are where that matters, and leave out those that are unknown."""
+    having = [side for side in pair.sides if side.has_people]
+    was, now, moved = pair.people_in_both
+    if moved > _SAME_PEOPLE * max(was, now):
+        notes.warn(
+            f"The runs' people differ: {was:,.0f} before and {now:,.0f} after, on the ground that "
+            f"both map. Both are measured there by those of {pair.after.run.folder}."
+        )
+    if len(having) == 1:
+        notes.warn(f"Only {having[0].run.folder} stores its people, so both are measured by those.")
+        when = "before" if having[0] is pair.after else "after"
+        for row in rows:
+            if row[f"{when}_outside_km2"]:
+                row[f"{when}_people"] = row[f"{when}_outside_people"] = np.nan
+    if not having and any("population" in side.run.areas for side in pair.sides):
+        notes.warn(
+            "Neither run stores where its people are, so those gained and lost are unknown. Run "
+            "either project again with this version."
+        )
+        _add_people_of_tables(pair, rows)
+
+
+def _add_people_of_tables(pair: Pair, rows: Sequence[Row]) -> None:
+    """From areas.csv, if both runs counted the same people in the same areas."""
+    runs = [side.run for side in pair.sides]
+    tables = [run.areas.query("morphology == 'all'").set_index(["area", "layer"]) for run in runs]
+    if not all("population" in table for table in tables):
+        return
+    if pair.before.grid != pair.after.grid or not same_areas(*map(areas_of, runs)):
+        return
+    was, now = (
+        dict(zip(table.index, table[["population", "covered_population"]].values, strict=True))
+        for table in tables
+    )
+    for row in rows:
+        if (key := (row["area"], row["layer"])) in was and key in now:
+            (old_total, old), (new_total, new) = was[key].tolist(), now[key].tolist()
+            if abs(new_total - old_total) <= _SAME_PEOPLE * old_total:
+                row |= {"before_people": old, "after_people": new, "net_people": new - old}
