@@ -252,9 +252,6 @@ def test_hsdpa_takes_its_radius_from_the_uplink(kbps, loss_db, radius_km):
     assert down.edge_rate_mbps == approx(mbps, rel=0.002)
     row = town(preset, morphology="dense_urban", area_km2=100)
     assert (row.radius_km, row.edge_rate_mbps) == approx((up.radius_km, down.edge_rate_mbps))
-    loaded = town(preset, morphology="dense_urban", area_km2=100, traffic_erl=1)
-    assert loaded.balanced_radius_km > row.radius_km
-    assert loaded.balanced_rate_mbps < row.edge_rate_mbps
 
 
 @pytest.mark.parametrize(

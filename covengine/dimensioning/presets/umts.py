@@ -235,10 +235,6 @@ class UmtsPreset(Preset):
             "balanced_radius_km": balanced_km if math.isfinite(balanced_km) else None,
             "balanced_direction": min(radii_km, key=radii_km.__getitem__),
         }
-        if self._channel.radius_from:
-            is_known = math.isfinite(balanced_km)
-            edge = self.edge_columns(balanced_km) if is_known else {}
-            details["balanced_rate_mbps"] = edge.get("edge_rate_mbps")
         return Count(for_coverage, sites - for_coverage, details)
 
     @property
