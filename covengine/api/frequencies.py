@@ -21,6 +21,12 @@ def assign_frequencies(
     cell_separation: int | None = None,
     site_separation: int | None = None,
     adjacent_separation: int | None = None,
+    control_channels: str | Iterable[int] | None = None,
+    control_margin_db: float | None = None,
+    intermodulation: bool = False,
+    ncc: str | int | Iterable[int] | None = None,
+    max_loss_percent: float | None = None,
+    consecutive: str = "preferred",
     keep: str | Iterable[str] = (),
     weight: str = "area",
     time_limit_s: float | None = None,
@@ -28,7 +34,7 @@ def assign_frequencies(
     workers: int | None = None,
     progress: bool = False,
 ) -> Plan:
-    """Plan one layer: channels for GSM, PCIs for LTE and NR, scrambling codes for UMTS.
+    """Plan one layer: GSM's channels and BSICs, LTE's or NR's PCIs, or UMTS's scrambling codes.
 
     Parameters
     ----------
@@ -48,6 +54,19 @@ def assign_frequencies(
         Instead of `carriers`: give each cell enough for this blocking, by Erlang B.
     cell_separation, site_separation, adjacent_separation : int, default 4, 2 and 2
         The least distance in channels within a cell, within a site, and between adjacent cells.
+    control_channels : str or iterable of int, optional
+        A pool for the control carriers (BCCH) alone. Traffic carriers take the rest of `channels`.
+    control_margin_db : float, default 3 with `control_channels`, else none
+        How many dB more than the protection ratio a control carrier needs.
+    intermodulation : bool, default False
+        Keep each cell's channels off their own third-order products, 2a − b and a + b − c.
+    ncc : str, int or iterable of int, default those that the layer uses, else 0 to 7
+        The network colour codes that BSICs may have.
+    max_loss_percent : float, optional
+        Use the fewest channels, from the lowest up, that keep the rules and lose at most this.
+    consecutive : {"preferred", "required", "off"}, default "preferred"
+        Whether a site's PCIs are consecutive. "preferred" gives way to spare a collision or a
+        confusion, and "required" does not.
     keep : str or iterable of str, default ()
         Cells or sites whose channels or code stay. `*` and `?` are wildcards.
     weight : {"area", "people", "traffic"}, default "area"
@@ -64,8 +83,15 @@ def assign_frequencies(
     Returns
     -------
     Plan
-        With the tables "sites", "co_channel", "adjacent_channel" (GSM), "neighbours" and
-        "unsatisfied". Rules that cannot be met give a warning.
+        With the tables "sites", "co_channel", "neighbours" and "unsatisfied"; for GSM also
+        "adjacent_channel", "control_channels" and, with `max_loss_percent`, "trials". Rules
+        between cells that cannot be met give a warning.
+
+    Raises
+    ------
+    InputError
+        If `control_channels`, `intermodulation`, `ncc`, `max_loss_percent` or
+        ``consecutive="required"`` cannot be met. The message says what can be reached.
 
     Examples
     --------

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictFloat, StrictInt, model_validator
 
@@ -27,6 +27,18 @@ def _numbers(given: Any) -> tuple[int, ...]:
     return tuple(sorted(found))
 
 
+def _colour_codes(given: Any) -> tuple[int, ...]:
+    """One number stands for itself."""
+    remedy = "Give network colour codes from 0 to 7, like 4-7"
+    try:
+        found = _numbers(given if isinstance(given, Iterable) else [given])
+    except ValueError:
+        raise ValueError(f"{given!r} is not understood. {remedy}") from None
+    if found[-1] > 7:
+        raise ValueError(f"there is no NCC {found[-1]}. {remedy}")
+    return found
+
+
 Numbers = Annotated[tuple[int, ...], BeforeValidator(_numbers)]
 _WITH_CHANNELS = Counts("for a layer whose channels are planned")
 
@@ -39,6 +51,14 @@ class FrequencyOptions(PlanOptions):
     cell_separation: Annotated[StrictInt, Field(ge=1, le=100), _WITH_CHANNELS] = 4
     site_separation: Annotated[StrictInt, Field(ge=0, le=100), _WITH_CHANNELS] = 2
     adjacent_separation: Annotated[StrictInt, Field(ge=0, le=100), _WITH_CHANNELS] = 2
+    consecutive: Annotated[Literal["preferred", "required", "off"], Counts("for LTE and NR")]
+    control_channels: Annotated[Numbers | None, _WITH_CHANNELS] = None
+    control_margin_db: Annotated[StrictFloat | None, Field(ge=0, le=30), _WITH_CHANNELS] = None
+    intermodulation: Annotated[bool, _WITH_CHANNELS]
+    ncc: Annotated[
+        Annotated[tuple[int, ...], BeforeValidator(_colour_codes)] | None, _WITH_CHANNELS
+    ] = None
+    max_loss_percent: Annotated[StrictFloat | None, Field(ge=0, le=100), _WITH_CHANNELS] = None
     keep: Names
     weight: Weight
     time_limit_s: StrictFloat | None = Field(None, gt=0)

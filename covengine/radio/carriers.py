@@ -54,6 +54,11 @@ def gsm_place(channel: int) -> int:
     return channel - 1024 if 940 <= channel <= 1023 else channel
 
 
+def gsm_channel(place: int) -> int:
+    """The inverse of `gsm_place`."""
+    return place % 1024
+
+
 def are_adjacent(victim: Carrier, other: Carrier) -> bool:
     """Whether they are neighbouring channels of GSM's raster."""
     if victim.channel is not None and other.channel is not None:

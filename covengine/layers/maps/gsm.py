@@ -2,8 +2,14 @@
 
 from __future__ import annotations
 
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
 from covengine.layers.kind import once, raster, steps
 from covengine.layers.maps.base import C_TO_I_STEPS, LayerMaps, Raster, ratio_db
+from covengine.radio.carriers import Lists
 
 _C_TO_A_STEPS = steps("dB", (-15, -9, -3, 3, 9, 15, 25))
 _OVER_ADJACENT = "Carrier over the adjacent-channel power sum, on the server's {} channel"
@@ -13,7 +19,10 @@ _OVER_BOTH = (
 
 
 class GsmMaps(LayerMaps):
-    """A plain name is for the server's worst channel, "optimistic" for its best."""
+    """A plain name is for the server's worst channel, "optimistic" for its best.
+
+    Its control channel is the first that it lists.
+    """
 
     @once
     def _adjacent(self) -> Raster:
@@ -21,7 +30,11 @@ class GsmMaps(LayerMaps):
 
     @once
     def _both(self) -> Raster:
-        return self.tile.interference(adjacent=10 ** (-self.options.adjacent_rejection_db / 10))
+        return self.tile.interference(adjacent=self._leakage)
+
+    @property
+    def _leakage(self) -> float:
+        return 10 ** (-self.options.adjacent_rejection_db / 10)
 
     def protected_ratio_db(self) -> Raster:
         return self.c_to_ia
@@ -49,3 +62,12 @@ class GsmMaps(LayerMaps):
     @raster(_OVER_BOTH.format("best"), C_TO_I_STEPS, title="C/(I+A), best channel")
     def c_to_ia_optimistic(self) -> Raster:
         return ratio_db(self._both[1])
+
+    @raster(_OVER_BOTH.format("control"), C_TO_I_STEPS, title="C/(I+A), control channel")
+    def c_to_ia_control(self) -> Raster:
+        # The tile's sums hold all carriers already; only the server's choice among them narrows.
+        starts, items, weights = self.layer.carriers
+        control = Lists(np.arange(starts.size), items[starts[:-1]], weights[starts[:-1]])
+        tile = copy(self.tile)
+        tile.layer = replace(self.layer, carriers=control)
+        return ratio_db(tile.interference(adjacent=self._leakage)[0])

@@ -1,11 +1,8 @@
-"""Who serves each covered point of a layer, who interferes there, and which cells hand over."""
+"""Who serves each covered point of a layer, and who interferes there."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +11,10 @@ from scipy.sparse import csr_array
 from covengine.errors import InputError
 from covengine.layers.layer import Layer
 from covengine.planning.frequencies.annealing import CoveredPoints, Floats, Ints, keep_strongest
-from covengine.planning.frequencies.solver import Pair, entries
+from covengine.planning.frequencies.solver import Values, entries
 from covengine.planning.samples import layer_paths, sample_points, stride_for
 from covengine.planning.workbench import Workbench
 from covengine.radio.carriers import overlap
-from covengine.radio.cell import Cell
 from covengine.results.tables import Row
 
 INTERFERERS = 24
@@ -26,8 +22,6 @@ _FAINTEST = 1e-3
 _NOTABLE_DB = 9.0
 _MOST_PATHS = 4e7
 _MOST_POINTS = 4e5
-MOST_NEIGHBOURS = 32
-_ADJACENT_BORDER_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -78,7 +72,7 @@ class Interference:
         """
         return self.ratio * np.float32(10 ** (self.limit_db / 10))
 
-    def _in_band(self) -> NDArray[np.float32] | float:
+    def in_band(self) -> NDArray[np.float32] | float:
         """The share of each interferer's power on the server's carrier. Channels may all meet."""
         if self._has_channels:
             return 1.0
@@ -95,7 +89,7 @@ class Interference:
     def rows(self, coupling: float, column: str) -> list[Row]:
         """What each cell alone would spoil of each other one, with this share of its power."""
         cells = self.layer.cells
-        spoiled = entries(self.sums(self.power() * self._in_band() * coupling > 1))
+        spoiled = entries(self.sums(self.power() * self.in_band() * coupling > 1))
         return [
             {
                 "cell_id": cells[i].cell_id,
@@ -106,7 +100,7 @@ class Interference:
             for (i, j), amount in sorted(spoiled.items(), key=lambda e: (e[0][0], -e[1]))
         ]
 
-    def covered_points(self) -> CoveredPoints:
+    def covered_points(self, control_limit: float = np.inf) -> CoveredPoints:
         """Weights are in mean cells."""
         power, cells = self.power(), np.arange(self.served.size + 1)
         p, k = np.nonzero(power > _FAINTEST)
@@ -122,7 +116,28 @@ class Interference:
             reach_point=p.astype(np.int32),
             reach_power=power[p, k],
             leakage=self.leakage,
+            control_limit=control_limit,
         )
+
+    def loss_percent(self, plan: Values, control_limit: float) -> tuple[float, float]:
+        """Where any channel is spoiled, and where the control channel has more than its limit.
+
+        The plan is in places on the raster, and every cell has a channel.
+        """
+        places = np.array([place for own in plan for place in own])
+        counts = np.array(list(map(len, plan)))
+        first, places = np.cumsum(counts) - counts, places - places.min() + 1
+        sent = np.zeros((len(plan) + 1, places.max() + 2), np.float32)  # The last is no cell.
+        sent[np.repeat(np.arange(len(plan)), counts), places] = 1
+        sent += np.float32(self.leakage) * (np.roll(sent, 1, 1) + np.roll(sent, -1, 1))
+        power, lost = self.power(), np.zeros((2, self.server.size), bool)
+        for k in range(counts.max()):
+            own = places[first + np.minimum(k, counts - 1)][self.server]
+            received = (power * sent[self.interferers, own[:, None]]).sum(axis=1)
+            lost[0] |= received > 1
+            lost[1] |= k == 0 and received > control_limit
+        on_any, on_control = 100 * (lost @ self.weight) / self.weight.sum()
+        return float(on_any), float(on_control)
 
 
 def sample_interference(bench: Workbench, layer: Layer, quantity: str) -> Interference:
@@ -163,58 +178,3 @@ def _border(servers: Ints, count: int) -> csr_array:
     edge = (one != two) & (one >= 0) & (two >= 0)
     sides = csr_array((np.ones(edge.sum()), (one[edge], two[edge])), shape=(count, count))
     return sides + sides.T
-
-
-def same_site(cells: Sequence[Cell]) -> list[Pair]:
-    """Cells with one site_id, or at one position."""
-    groups = defaultdict[object, list[int]](list)
-    for i, cell in enumerate(cells):
-        groups[cell.site_id].append(i)
-        groups[cell.lat, cell.lon].append(i)
-    return sorted({pair for group in groups.values() for pair in combinations(group, 2)})
-
-
-@dataclass(frozen=True)
-class Neighbours:
-    """The handover relations, which are mutual."""
-
-    lists: list[list[int]]
-    """For each cell, the most important first."""
-    overlap: dict[Pair, float]
-    """The share of the first cell where the second is within handover_db."""
-    border: dict[Pair, float]
-    """The share of the first cell's border that is with the second."""
-
-    @classmethod
-    def of(cls, found: Interference) -> Neighbours:
-        layer = found.layer
-        near = found.sums(found.ratio >= 10 ** (-layer.options.handover_db / 10))
-        length = found.border.sum(axis=1)
-        shared = {pair: v / found.served[pair[0]] for pair, v in entries(near).items()}
-        border = {pair: v / length[pair[0]] for pair, v in entries(found.border).items()}
-        strength = defaultdict[Pair, float](float, dict.fromkeys(same_site(layer.cells), 4.0))
-        for (i, j), share in (*shared.items(), *border.items()):
-            strength[min(i, j), max(i, j)] += share
-        lists: list[list[int]] = [[] for _ in layer.cells]
-        for i, j in sorted(strength, key=lambda pair: (-strength[pair], pair)):
-            if max(len(lists[i]), len(lists[j])) < MOST_NEIGHBOURS:
-                lists[i].append(j)
-                lists[j].append(i)
-        return cls(lists, shared, border)
-
-    def are_adjacent(self, i: int, j: int) -> bool:
-        return min(self.border.get((i, j), 0), self.border.get((j, i), 0)) >= _ADJACENT_BORDER_SHARE
-
-    def rows(self, cells: Sequence[Cell]) -> list[Row]:
-        return [
-            {
-                "cell_id": cells[i].cell_id,
-                "neighbour_id": cells[j].cell_id,
-                "rank": rank,
-                "overlap_share": self.overlap.get((i, j), 0.0),
-                "border_share": self.border.get((i, j), 0.0),
-                "adjacent": int(self.are_adjacent(i, j)),
-            }
-            for i, own in enumerate(self.lists)
-            for rank, j in enumerate(own, 1)
-        ]
