@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -33,7 +35,7 @@ from covengine.planning.frequencies.solver import (
 from covengine.results.tables import Row
 
 _MOD_3_WEIGHT = 0.2
-_SCATTER_WEIGHT = 0.4
+_SCATTER_WEIGHT = 0.3
 """Of a site whose codes are not consecutive. It is lighter than any rule."""
 
 
@@ -65,7 +67,7 @@ class CodeProblem(Problem):
             return
         cause = f"site {site} needs {size} consecutive codes in the fewest groups of three"
         if pinned:
-            cause += f", and no such run of the codes holds its kept {listing(map(str, pinned))}"
+            cause += f", and no such run of the codes holds its kept {listing([*map(str, pinned)])}"
         else:
             most = max(n for n in range(1, size) if consecutive.completions(n, [], self.allowed))
             cause += f", and the longest such run of the codes has {most}"
@@ -101,29 +103,38 @@ class CodeProblem(Problem):
         return self._search(demand, pairs, mod_3)[:count]
 
     def _search(self, demand: Demand, pairs: Pairs, mod_3: csr_array) -> Values:
-        """Site by site. If that breaks a rule, also with some sites scattered, and with all."""
-        weights = {
-            "off": [None],
-            "required": [np.inf],
-            "preferred": [np.inf, _SCATTER_WEIGHT, None],
-        }
-        ways, plans = weights[self.consecutive], list[Values]()
-        limit_s = self.time_limit_s and self.time_limit_s / len(ways)
-        if self.consecutive != "off":
-            sites = consecutive.site_choices(list(self.sites.values()), demand, entries(mod_3))
-        for weight in ways:
-            search = Search(demand, pairs, self.seed)
-            if weight is None:
-                plans.append(search.solve(None, limit_s))
-            else:
-                plans.append(search.solve_sites(sites, weight, limit_s))
-            self.was_cut |= search.was_cut
-            if not self._broken_weight(plans[-1], demand.pinned):
+        """The first plan that breaks no rule, or else the best."""
+        ranked = []
+        for plan in self._plans(demand, pairs, mod_3):
+            broken = self._broken_weight(plan, demand.pinned)
+            print("  ", broken, len(self.scattered(plan)))
+            ranked.append((broken, len(self.scattered(plan)), plan))
+            if not broken:
                 break
-        return min(
-            plans,
-            key=lambda own: (self._broken_weight(own, demand.pinned), len(self.scattered(own))),
-        )
+        return min(ranked)[2]
+
+    def _plans(self, demand: Demand, pairs: Pairs, mod_3: csr_array) -> Iterator[Values]:
+        """Site by site. Then, if sites may be scattered: that plan mended; a new one; and one made
+        cell by cell, whose sites are gathered again wherever they find room.
+        """
+        search = Search(demand, pairs, self.seed)
+        stages = 5 if self.consecutive == "preferred" else 1
+        limit_s = self.time_limit_s and self.time_limit_s / stages
+
+        def noted(plan: Values) -> Values:
+            self.was_cut = search.was_cut
+            return plan
+
+        if self.consecutive == "off":
+            yield noted(search.solve(None, limit_s))
+            return
+        sites = consecutive.site_choices(list(self.sites.values()), demand, entries(mod_3))
+        yield noted(search.solve_sites(sites, np.inf, limit_s))
+        if self.consecutive == "preferred":
+            yield noted(search.solve_sites(sites, _SCATTER_WEIGHT, limit_s, keeps_rules=True))
+            yield noted(search.solve_sites(sites, _SCATTER_WEIGHT, limit_s))
+            search.solve(None, limit_s)
+            yield noted(search.solve_sites(sites, _SCATTER_WEIGHT, limit_s, keeps_rules=True))
 
     def _broken_weight(self, plan: Values, pinned: Values) -> float:
         broken = breaches(self.rules, plan)

@@ -167,16 +167,20 @@ class Search:
         return self.plan
 
     def solve_sites(
-        self, sites: Sites, scatter_weight: float, limit_s: float | None
+        self, sites: Sites, scatter_weight: float, limit_s: float | None, keeps_rules: bool = False
     ) -> list[tuple[int, ...]]:
-        """One value for each cell, site by site. Every free cell must be in a site."""
+        """One value for each cell, site by site. Every free cell must be in a site.
+
+        With `keeps_rules`, it goes on from the present plan, and is never hot enough to undo that.
+        """
         lengths, sizes = np.diff(sites.choices).ravel(), np.diff(sites.starts)
         most = (lengths // sizes).max(initial=0)
         scratch = np.zeros((sizes.max(initial=0), self.size)), np.zeros(most), np.arange(most)
         sites = sites._replace(codes=sites.codes - self.offset)
         work = self.pairs.other.size + 2 * self.size * self.value.size + 2 * lengths.sum()
         sweep = partial(sweep_sites, sites, *scratch, scatter_weight)
-        self._anneal(sweep, min(_SITE_WORK / work, 4000), (0.3, 0.002), (0.5, 2), limit_s)
+        penalties = (10, 10) if keeps_rules else (0.5, 2)
+        self._anneal(sweep, min(_SITE_WORK / work, 4000), (0.3, 0.002), penalties, limit_s)
         return self.plan
 
     def resume(self, plan: Values) -> list[tuple[int, ...]]:
