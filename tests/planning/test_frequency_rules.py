@@ -198,6 +198,26 @@ def test_an_umbrella_cell_is_not_confused(tmp_path):
     assert list(short.table("unsatisfied").rule) == ["cross_layer_confusion"] * 2
 
 
+@pytest.mark.parametrize("technology", ["gsm", "lte"])
+def test_a_repeater_is_a_part_of_its_donor(tmp_path, technology):
+    """A and B are out of each other's reach, and meet only through A's repeater."""
+    own = {"technology": technology, "radius_km": 0.9}
+    rows = [cell("A", -1400, **own), cell("B", 1400, **own)]
+    rows += [cell("R", 300, donor="A", repeater_gain_db=85, eirp_dbm=50, **own)]
+    is_gsm = technology == "gsm"
+    tables = {"traffic": {"erlang": 3, "gsm_carriers": 1}} if is_gsm else {}
+    path = write_project(tmp_path, rows, grid=square(2000), propagation=FREE_SPACE, **tables)
+    plan = assign_frequencies(path, **{"channels": "1-3"} if is_gsm else {"codes": "0,1"})
+    assert lists_of(plan) == {"A": ["B"], "B": ["A"]}
+    assert plan.summary["cells"] == 2
+    given = column(plan, "channels" if is_gsm else "pci")
+    assert given.keys() == {"A", "B"}
+    assert sorted(given.values()) == ([1, 3] if is_gsm else [0, 1])
+    if is_gsm:
+        assert plan.summary["before"]["pessimistic_loss_percent"] > 5
+        assert plan.summary["after"]["pessimistic_loss_percent"] == 0
+
+
 # Control channels and BSICs
 
 

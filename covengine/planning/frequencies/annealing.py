@@ -239,6 +239,29 @@ def sweep_pairs(
 
 
 @kernel
+def _scatter(
+    cells: Ints, pairs: Pairs, carriers: Carriers,
+    cost: Floats, temperature: float, penalty: float, chances: Floats,
+) -> float:  # fmt: skip
+    """Put these cells back on the air, draw their codes one by one, and return what they cost."""
+    first, value, total = carriers.first, carriers.value, 0.0
+    for i in cells:
+        value[first[i]] *= -1
+    for k, i in enumerate(cells):
+        cost[:] = 0
+        _pair_costs(cost, pairs, first, value, i, first[i], penalty, 1.0)
+        value[first[i]] = _draw(cost, carriers.allowed, temperature, chances[k])
+    for i in cells:
+        value[first[i]] *= -1
+    for i in cells:
+        cost[:] = 0
+        _pair_costs(cost, pairs, first, value, i, first[i], penalty, 1.0)
+        value[first[i]] *= -1
+        total += cost[value[first[i]]]
+    return total
+
+
+@kernel
 def sweep_sites(
     sites: Sites, by_cell: Floats, by_choice: Floats, numbers: Ints, scatter_weight: float,
     pairs: Pairs, carriers: Carriers,
@@ -256,7 +279,7 @@ def sweep_sites(
             cells, start = sites.cells[top : top + size], sites.choices[s, 0]
             count, least = (sites.choices[s, 1] - start) // size, np.inf
             for i in cells:
-                value[first[i]] = -1
+                value[first[i]] *= -1
             for k, i in enumerate(cells):
                 by_cell[k, :] = 0
                 _pair_costs(by_cell[k], pairs, first, value, i, first[i], penalty, 1.0)
@@ -267,15 +290,8 @@ def sweep_sites(
                 by_choice[n], least = total, min(least, total)
             scattered = penalty * scatter_weight
             if scattered < least:
-                for k, i in enumerate(cells):
-                    cost[:] = 0
-                    _pair_costs(cost, pairs, first, value, i, first[i], penalty, 1.0)
-                    for v in range(cost.size):
-                        by_cell[k, v] = cost[v]
-                    value[first[i]] = _draw(
-                        cost, carriers.allowed, temperature, chances[row, top + k]
-                    )
-                    scattered += by_cell[k, value[first[i]]]
+                own = chances[row, top : top + size]
+                scattered += _scatter(cells, pairs, carriers, cost, temperature, penalty, own)
             if least <= scattered:
                 n = _draw(by_choice, numbers[:count], temperature, chances[row, top])
                 for k, i in enumerate(cells):

@@ -264,7 +264,8 @@ def _run(bench: Workbench, layer: Layer, columns: Mapping[str, Sequence[Any]]) -
         for i, cell in enumerate(layer.cells)
     }
     cells = [planned.get(cell.server_id, cell) for cell in bench.study.cells]
-    all_listed = all(cell.channels for cell in cells if cell.technology in _WITH_CHANNELS)
+    stations = [cell for cell in cells if not cell.repeater]  # A repeater follows its donor.
+    all_listed = all(cell.channels for cell in stations if cell.technology in _WITH_CHANNELS)
     changes = {"traffic.gsm_carriers": None} if all_listed else {}
     comment = (
         f"Written by covengine frequencies: layer {layer.name} has new {' and '.join(columns)}."

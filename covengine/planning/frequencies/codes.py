@@ -107,15 +107,15 @@ class CodeProblem(Problem):
         ranked = []
         for plan in self._plans(demand, pairs, mod_3):
             broken = self._broken_weight(plan, demand.pinned)
-            print("  ", broken, len(self.scattered(plan)))
             ranked.append((broken, len(self.scattered(plan)), plan))
             if not broken:
                 break
         return min(ranked)[2]
 
     def _plans(self, demand: Demand, pairs: Pairs, mod_3: csr_array) -> Iterator[Values]:
-        """Site by site. Then, if sites may be scattered: that plan mended; a new one; and one made
-        cell by cell, whose sites are gathered again wherever they find room.
+        """A plan made site by site, and three more if sites may be scattered.
+
+        They are that plan mended, a new one, and one made cell by cell and gathered into runs.
         """
         search = Search(demand, pairs, self.seed)
         stages = 5 if self.consecutive == "preferred" else 1

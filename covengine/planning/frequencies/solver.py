@@ -96,13 +96,13 @@ def pair_costs(
     cells = np.arange(same.shape[0] + 1)
     pairs = sorted({(i, i) for i in cells[:-1].tolist()}.union(both_ways, *costs))
     ruling = [both_ways.get(pair, _NO_RULE) for pair in pairs]
+    columns = [np.array([cost.get(pair, 0.0) for pair in pairs], np.float64) for cost in costs]
     return Pairs(
         np.searchsorted([i for i, _ in pairs], cells),
         np.array([j for _, j in pairs], np.int64),
         np.array([rule.separation for rule in ruling], np.int64),
         np.array([rule.weight for rule in ruling], np.float64),
-        *(np.array([cost.get(pair, 0.0) for pair in pairs], np.float64) for cost in costs),
-        np.zeros(modulus),
+        *(*columns, np.zeros(modulus)),
     )
 
 
