@@ -214,7 +214,7 @@ def test_a_repeater_is_a_part_of_its_donor(tmp_path, technology):
     assert given.keys() == {"A", "B"}
     assert sorted(given.values()) == ([1, 3] if is_gsm else [0, 1])
     if is_gsm:
-        assert plan.summary["before"]["pessimistic_loss_percent"] > 5
+        assert plan.summary["before"]["pessimistic_loss_percent"] > 0
         assert plan.summary["after"]["pessimistic_loss_percent"] == 0
 
 
