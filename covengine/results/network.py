@@ -20,7 +20,7 @@ _KINDS = {
         description="Sum of the throughputs of the LTE and NR layers that cover",
     ),
     "uncovered_people": replace(
-        steps("people/km²", (1, 10, 30, 100, 300, 1000, 3000)),
+        steps("per km²", (1, 10, 30, 100, 300, 1000, 3000)),
         title="Uncovered people",
         description="Density of the region's people whom no layer covers",
     ),
@@ -81,4 +81,5 @@ def hole_count(network: Mapping[str, Any]) -> str:
 def finding_count(network: Mapping[str, Any]) -> str:
     """Likewise on the findings, with each kind that was looked for."""
     counts = network["findings"]["counts"]
-    return f"Findings: {', '.join(f'{kind} {count:,}' for kind, count in counts.items())}."
+    found = ", ".join(f"{kind} {count:,}" for kind, count in counts.items())
+    return f"Findings by kind: {found or 'none looked for'}."

@@ -93,7 +93,7 @@ def hole_findings(holes: Sequence[Row], has_areas: bool) -> Iterator[Row]:
         elif km2 <= _REPEATER_KM2:
             remedy = "Add a repeater or a small cell"
         else:
-            remedy = "Build new sites; `covengine place` finds where"
+            remedy = "Build new sites; covengine place finds where"
         place = {"site_id": site, "hole": hole["rank"], "lat": hole["lat"], "lon": hole["lon"]}
         words = {"evidence": evidence, "remedy": remedy}
         yield {"kind": HOLE, **place, **_amounts(km2, people, km2, people), **words}
@@ -203,6 +203,8 @@ def interference_findings(
             if others := _met(layer, index, far):
                 evidence += f". It meets {others} there"
             remedy = "Add downtilt; failing that, lower the antenna or its power"
+            if serves > km2 / 2:
+                remedy += ". See first that nearer sites can cover that ground"
             yield _interference(OVERSHOOT, cell, far, evidence, remedy)
         if _share(polluted, served, ring_km) >= limits.least_share:
             total = polluted.sum(axis=0)

@@ -35,7 +35,7 @@ omni,B,50,10.02,30,800,30,,,low
 """
 
 
-def run(folder, sites=True):
+def run(folder, sites=True, holes=False):
     shape = shapely.geometry.mapping(shapely.box(9.99, 49.99, 10.03, 50.01))
     area = {"type": "Feature", "properties": {"name": ODD_NAME}, "geometry": shape}
     (folder / "a.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": [area]}))
@@ -46,6 +46,7 @@ def run(folder, sites=True):
         "grid": {"crs": LOCAL_CRS, "resolution_m": 100, "bounds": [-2000, -2000, 2000, 2000]},
         "propagation": {"model": "hata", "environment": "urban"},
     }
+    project |= {"network": {"holes": holes, "interference": False}} if sites else {}
     covengine.run(project, folder / "out")
     return (folder / "out").rename(folder / "moved & renamed")
 
@@ -99,6 +100,18 @@ def test_qgis_draws_the_best_server_pale_where_it_does_not_cover(out, tmp_path):
     grey = image.imread(tmp_path / "map.png")[np.ix_(centres, centres)][..., :3].mean(axis=-1)
     assert 0.1 < covered.mean() < 0.9
     assert ((grey < 0.8) == covered).mean() > 0.97  # Outlines, wedges and names hide the rest.
+
+
+def test_qgis_draws_the_holes_the_findings_and_the_best_layer(tmp_path):
+    out = run(tmp_path, holes=True)
+    found = open_in_qgis(out, tmp_path, "All layers")
+    network = ["Findings", "Coverage holes"]
+    assert found["shown"] == [*network, "Cells", "Areas", "Best layer", "Hillshade"]
+    assert "1" in found["labels"]
+    layers = {Path(layer["source"]).name: layer for layer in found["layers"]}
+    assert layers["best_layer.tif"]["legend"] == ["high", "low"]
+    rgb = image.imread(tmp_path / "map.png")[..., :3] * 255
+    assert (np.abs(rgb - (179, 38, 30)).max(axis=-1) < 40).sum() > 1000
 
 
 def test_qgis_opens_a_project_with_no_sites_and_no_areas(tmp_path):

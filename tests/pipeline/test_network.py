@@ -220,6 +220,18 @@ def test_the_command_gives_the_summary(result, tmp_path):
     )
 
 
+def test_the_report_opens_with_who_has_no_service_and_what_to_fix(result):
+    page, row = (result.folder / "report.html").read_text("utf-8"), total(result.network)
+    summary = page[: page.index("<h2>Layer")]
+    people, km2 = row["uncovered_population"], row["uncovered_km2"]
+    assert f"{people:,.0f} people and {km2:.1f} km² with no service" in summary
+    assert result.findings["remedy"][0] in summary
+    assert f"<td>{result.holes['population'][0]:,.0f}</td>" in summary
+    assert all(
+        text in summary for text in ("Any layer", "Map: Best layer", "Map: Uncovered people")
+    )
+
+
 def test_a_released_run_says_that_it_has_none():
     folder = next((Path(__file__).parents[1] / "released" / "format-1").rglob("run.json")).parent
     old = covengine.Result(folder)

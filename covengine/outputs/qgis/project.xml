@@ -5,8 +5,8 @@
 {% macro node(item, shown) %}
   {% set state = "Qt::Checked" if shown else "Qt::Unchecked" %}
   {% if item.members is defined %}
-<layer-tree-group name="{{ item.title }}" checked="{{ state }}" expanded="{{ shown|int }}"{{ "" if item.together else {"mutually-exclusive": 1, "mutually-exclusive-child": 0}|xmlattr }}>
-    {% for member in item.members %}{{ node(member, loop.first or item.together) }}{% endfor %}
+<layer-tree-group name="{{ item.title }}" checked="{{ state }}" expanded="{{ shown|int }}"{{ "" if item.together else {"mutually-exclusive": 1, "mutually-exclusive-child": item.first}|xmlattr }}>
+    {% for member in item.members %}{{ node(member, loop.index0 == item.first or item.together) }}{% endfor %}
 </layer-tree-group>
   {% else %}
 <layer-tree-layer id="{{ item.id }}" name="{{ item.title }}" checked="{{ state }}" expanded="{{ (shown and item.role != 'hillshade')|int }}"/>
@@ -22,15 +22,23 @@
   <Option type="QString" name="joinstyle" value="round"/>
 </Option></layer>
 {%- endmacro %}
-{# Placement 1 is over a polygon's centre, and 4 is level inside it. #}
+{% macro marker(name, colour, size_mm) %}
+<symbol type="marker" name="{{ name }}" alpha="1"><layer class="SimpleMarker" enabled="1"><Option type="Map">
+  <Option type="QString" name="name" value="circle"/>
+  <Option type="QString" name="color" value="{{ colour }}"/>
+  <Option type="QString" name="outline_color" value="20,20,20,255"/>
+  <Option type="QString" name="size" value="{{ size_mm }}"/>
+</Option></layer></symbol>
+{%- endmacro %}
+{# Placement 0 is around a point, 1 is over a polygon's centre, and 4 is level inside it. #}
 {% macro labels(field, size_pt, weight, placement, limits={}) %}
 <labeling type="simple"><settings>
-  <text-style fieldName="{{ field }}" isExpression="0" allowHtml="0" fontSize="{{ size_pt }}"
+  <text-style fieldName="{{ field }}" isExpression="{{ ("(" in field)|int }}" allowHtml="0" fontSize="{{ size_pt }}"
     fontSizeUnit="Point" fontWeight="{{ weight }}" textColor="20,20,20,255" textOpacity="1">
     <text-buffer bufferDraw="1" bufferSize="0.7" bufferSizeUnits="MM" bufferOpacity="0.9"
       bufferColor="255,255,255,255" bufferJoinStyle="128"/>
   </text-style><text-format/>
-  <placement placement="{{ placement }}" priority="{{ size_pt }}" polygonPlacementFlags="2"/>
+  <placement placement="{{ placement }}" priority="{{ size_pt }}" polygonPlacementFlags="2" dist="{{ 0 if placement else 2 }}" distUnits="MM"/>
   <rendering drawLabels="1" obstacle="0"{{ limits|xmlattr }}/>
 </settings></labeling>
 <previewExpression>{{ field }}</previewExpression>
@@ -55,7 +63,7 @@
 <maplayer type="raster">
   <id>{{ layer.id }}</id><datasource>./{{ layer.file }}</datasource>
   {% else %}
-<maplayer type="vector" geometry="Polygon" labelsEnabled="1">
+<maplayer type="vector" geometry="{{ 'Point' if layer.role == 'findings' else 'Polygon' }}" labelsEnabled="1">
   {# Without the option, a name such as 2024-01-02 becomes a date. #}
   <id>{{ layer.id }}</id><datasource>./{{ layer.file }}|option:DATE_AS_STRING=YES</datasource>
   {% endif %}
@@ -67,6 +75,26 @@
   <srs>{{ srs(map_crs if kind else wgs84) }}</srs><provider>{{ "gdal" if kind else "ogr" }}</provider>
   {% if kind %}
     {% include "qgis/pipe.xml" %}
+  {% elif layer.role == "findings" %}
+  <renderer-v2 type="categorizedSymbol" attr="if(rank &lt;= {{ first_findings }}, kind, 'later')" enableorderby="1">
+    <categories>
+    {% for index, _, name in entries %}
+      <category value="{{ name }}" label="{{ name|capitalize }}" symbol="{{ index }}" render="true"/>
+    {% endfor %}
+      <category value="later" label="After the first {{ first_findings }}" symbol="later" render="false"/>
+    </categories><symbols>
+    {% for index, colour, _ in entries %}
+      {{ marker(index, colour, 4) }}
+    {% endfor %}
+      {{ marker("later", "#ffffff", 2) }}
+    </symbols>
+    <orderby><orderByClause asc="0" nullsFirst="0">rank</orderByClause></orderby>
+  </renderer-v2>
+  {{ labels("if(rank <= %d, rank, NULL)"|format(first_findings), 11, 75, 0) }}
+  {% elif layer.role == "holes" %}
+  <renderer-v2 type="singleSymbol"><symbols><symbol type="fill" name="0" alpha="1" clip_to_extent="1">
+    {{ fill("179,38,30,255", "b_diagonal", "179,38,30,255", 0.25) }}
+  </symbol></symbols></renderer-v2>
   {% elif layer.role == "cells" %}
   <renderer-v2 type="categorizedSymbol" attr="layer">
     <categories>

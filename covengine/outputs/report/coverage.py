@@ -15,9 +15,10 @@ from covengine.layers.layer import Layer
 from covengine.outputs.rasters import Mapper
 from covengine.outputs.report.figures import Coverage, Stations, Totals, Traffic
 from covengine.outputs.report.maps import BaseMap, Distribution, Dots, Picture, View
+from covengine.outputs.report.network import Network
 from covengine.outputs.report.page import write_page
 from covengine.results import palette
-from covengine.results.columns import method_name
+from covengine.results.columns import HOLE_COLUMNS, method_name
 from covengine.results.record import HILLSHADE, raster_file, read_record
 from covengine.scene.scene import Scene
 
@@ -119,7 +120,9 @@ def write_report(
         most_mapped=MOST_MAPPED_LAYERS,
         is_sample=view.shape != scene.grid.shape,
         land_pixels=np.count_nonzero(land_km2),
-        coverage=Coverage(folder, [layer.name for layer in layers]),
+        coverage=Coverage(folder, [layer.name for layer in layers], record["network"]["total"]),
+        network=Network(folder, record["network"], layers, view, base, each),
+        hole_columns=HOLE_COLUMNS,
         traffic=traffic,
         stations=Stations(folder),
         totals=Totals(folder),

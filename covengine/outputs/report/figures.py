@@ -18,7 +18,7 @@ from covengine.results.columns import (
     band_rows,
     people_caveat,
 )
-from covengine.results.tables import read_rows, read_table
+from covengine.results.tables import Row, read_rows, read_table
 from covengine.statistics.zones import WHOLLY_MAPPED
 
 if TYPE_CHECKING:
@@ -59,14 +59,22 @@ class Table:
 class Coverage:
     """From areas.csv."""
 
-    def __init__(self, folder: Path, layers: Sequence[str]) -> None:
+    def __init__(self, folder: Path, layers: Sequence[str], together: Row) -> None:
+        """`together` is the region's row of network.csv."""
+        import pandas as pd
+
         rows = read_table(folder, record.AREAS)
         self._region = rows[rows["area"] == REGION]
         self._areas = rows[(rows["area"] != REGION) & (rows["morphology"] == "all")]
         land = self._region[self._region["morphology"] == "all"].set_index("layer").reindex(layers)
-        self.by_layer = Table(land, _COVERAGE)
-        self.people_percent = next(iter(land.get("covered_population_percent", ())), math.nan)
-        """Of the first layer."""
+        any_layer = pd.DataFrame([together], ["Any layer"]).filter(
+            list(land.select_dtypes("number"))
+        )
+        rows = pd.concat([land, any_layer.astype(float)]) if len(layers) > 1 else land
+        self.by_layer = Table(rows, _COVERAGE)
+        percent = together.get("covered_population_percent")
+        self.people_percent = math.nan if percent is None else percent
+        """By any layer."""
         self.people_caveat = people_caveat(land.iloc[0].to_dict()) if layers else ""
 
     def by_morphology(self, layer: str) -> Table:

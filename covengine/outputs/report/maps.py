@@ -6,9 +6,9 @@ import base64
 import io
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -119,6 +119,16 @@ class BaseMap:
         points = points[np.unique(points // 6, axis=0, return_index=True)[1]].astype(int)
         size = 10 if len(points) < 150 else 6 if len(points) < 1500 else 2
         return Dots("".join(f"M{x} {y}h0" for x, y in points.tolist()), size)
+
+    def numbered(self, rows: Sequence[Mapping[str, Any]]) -> list[tuple[int, int, int]]:
+        """The rank, x and y of each row that has its place on the map."""
+        marks = []
+        for own in rows:
+            row, col = to_lattice(self._grid, own["lat"], own["lon"])
+            if self._grid.holds(row, col):
+                x, y = self._place(np.array((col, row)) + 0.5).astype(int).tolist()
+                marks.append((own["rank"], x, y))
+        return marks
 
     def _place(self, col_row: np.ndarray) -> np.ndarray:
         return np.rint((col_row - (self._grid.col0, self._grid.row0)) * self._units_per_pixel)
