@@ -149,7 +149,7 @@ def test_areas_are_ranked_and_the_regions_coverage_is_weighted_by_area(tmp_path)
         row(a, "all", 1, covered_percent=p, mapped_percent=p and 100) for a, p in shares.items()
     ]
     write_csv(tmp_path / "areas.csv", rows)
-    table, partly_mapped = figures.Coverage(tmp_path, ["x"]).by_area("x")
+    table, partly_mapped = figures.Coverage(tmp_path, ["x"], {}).by_area("x")
     assert [name for name, _ in table.rows] == ["=poor", "mid", "good", "beyond"]
     assert partly_mapped == 1
 
