@@ -190,7 +190,8 @@ class _Counting:
             self.setting.ground,
             self.setting.reference.study.scene,
         )
-        sites = {cell.site_id: cell for cell in reversed(self.setting.bench.study.cells)}
+        in_service = reversed(self.setting.bench.study.cells)
+        sites = {cell.site_id: cell for cell in in_service if not cell.repeater}
         cells, grid = [sites[name] for name in sorted(sites)], ground.grid
         lat, lon = np.array([(cell.lat, cell.lon) for cell in cells]).reshape(-1, 2).T
         rows, cols = to_lattice(grid, lat, lon)
