@@ -66,6 +66,9 @@ def test_the_districts_tile_a_county_inside_the_terrain(demo):
 def test_the_low_band_is_on_hills_and_the_high_band_among_houses(demo):
     cells = pd.read_csv(demo / "sites.csv")
     assert cells.cell_id.is_unique
+    (donor,) = cells.donor.dropna()
+    cells = cells[cells.donor.isna()]
+    assert donor in set(cells.cell_id)
     assert (cells.groupby("site_id").azimuth_deg.nunique() == 3).all()
     low, high = cells[cells.frequency_mhz < 1000], cells[cells.frequency_mhz > 1000]
     around = [low.assign(lat=low.lat + step) for step in (-0.005, 0.005)]

@@ -1,4 +1,4 @@
-"""A synthetic network: LTE 800 on high ground for reach, LTE 1800 among houses for capacity."""
+"""A synthetic network: LTE 800 on high ground, LTE 1800 among houses, NR in the town's centre."""
 
 from __future__ import annotations
 
@@ -22,6 +22,30 @@ _LTE_1800 = {
     "gain_dbi": 17.5,
     "beamwidth_deg": 65,
     "vertical_beamwidth_deg": 7,
+}
+_NR_3500 = {
+    "technology": "nr",
+    "frequency_mhz": 3550,
+    "bandwidth_mhz": 100,
+    "power_dbm": 53,
+    "loss_db": 0,
+    "array_columns": 8,
+    "array_rows": 4,
+    "tilt_deg": 0,
+    "electrical_tilt_deg": 6,
+}
+_REPEATER_KM = -4.59, -16.68
+"""On the rim of the county's largest hole."""
+_REPEATER = {
+    "height_m": 20,
+    "azimuth_deg": 160,
+    "tilt_deg": 10,
+    "gain_dbi": 12,
+    "beamwidth_deg": 90,
+    "vertical_beamwidth_deg": 25,
+    "eirp_dbm": 52,
+    "donor": "H19-800C",
+    "repeater_gain_db": 94,
 }
 _HILL_SPACING_KM = 6.5
 _HILL_SEARCH_KM = 1.5
@@ -65,8 +89,12 @@ def plan_cells(county: County, cover: np.ndarray, rng: np.random.Generator) -> l
             build = _BUILDS[Cover(cover[pixel])]
             height_m = build.height_m + int(rng.integers(0, 5))
             radio = _LTE_1800 | {"tilt_deg": 0, "electrical_tilt_deg": build.electrical_tilt_deg}
-            add_site(f"{prefix}{number:02}", pixel, "1800", height_m, VALLEY_BEARING_DEG, radio)
-    return rows
+            site_id = f"{prefix}{number:02}"
+            add_site(site_id, pixel, "1800", height_m, VALLEY_BEARING_DEG, radio)
+            if cover[pixel] == Cover.DENSE_URBAN:
+                add_site(site_id, pixel, "3500", height_m, VALLEY_BEARING_DEG, _NR_3500)
+    lon, lat = lon_lat(*_REPEATER_KM)
+    return [*rows, {"cell_id": "R01", "site_id": "R01", "lat": lat, "lon": lon} | _REPEATER]
 
 
 def _best(score: np.ndarray, allowed: np.ndarray) -> tuple[int, int]:
