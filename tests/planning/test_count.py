@@ -320,6 +320,7 @@ def test_demand_that_no_network_on_these_pixels_carries_is_not_called_met(tmp_pa
         "umts-384",
         "umts-pilot",
         "umts-hsdpa",
+        "umts-hsdpa-64",
         "lte-three-hexagon",
         "nr",
     ],
