@@ -267,6 +267,12 @@ def test_the_control_channel_is_first_in_every_file_and_has_its_own_map(tmp_path
     assert again.summary["changed_cells"] == 0
 
 
+def test_the_column_bcch_names_the_control_channel(tmp_path):
+    rows = [cell(technology="gsm", bcch=20, channels="9 20 1")]
+    plan = assign_frequencies(project(tmp_path, rows, 300), keep="A")
+    assert channels_of(plan) == {"A": [20, 9, 1]}
+
+
 def test_the_control_map_follows_the_closed_form(tmp_path):
     """A's control channel meets B's traffic channel, and B's lies next to A's traffic channel."""
     own = ("A", -1000, "20 5"), ("B", 1000, "6 20")

@@ -20,7 +20,7 @@ from covengine.inputs.antennas import AntennaFiles
 from covengine.inputs.point_tables import read_table_or_points
 from covengine.inputs.sites.arrays import report_arrays
 from covengine.inputs.sites.bsic import read_bsics
-from covengine.inputs.sites.carrier import read_carriers
+from covengine.inputs.sites.carrier import channels_of, read_carriers
 from covengine.inputs.sites.columns import Fault, Reading
 from covengine.inputs.sites.header import NO_DEFAULT, REQUIRED, TOPIC, is_known, read_header
 from covengine.inputs.sites.joining import join_columns
@@ -211,7 +211,7 @@ def _cells(
             technology=str(technology) if (technology := row.get("technology")) else None,
             duplex=row.duplex,
             bandwidth_mhz=row.get("bandwidth_mhz"),
-            channels=row.get("channels", ()),
+            channels=channels_of(row),
             pinned_channels=row.get("pinned_channels", ()),
             pci=row.get("pci"),
             scrambling_code=row.get("scrambling_code"),

@@ -31,6 +31,11 @@ def read_carriers(rows: list[SiteRow]) -> None:
             row.refuse(fault)
 
 
+def channels_of(row: SiteRow) -> tuple[int, ...]:
+    """The first is the control channel, so one that the column bcch names moves there."""
+    return tuple(sorted(row.get("channels", ()), key=lambda n: n != row.own.get("bcch")))
+
+
 def _read_carrier(row: SiteRow) -> None:
     exact = _read_channel_number(row)
     technology = row.get("technology")
