@@ -18,7 +18,7 @@ from covengine.planning.frequencies.channels import ChannelProblem
 from covengine.planning.frequencies.codes import CodeProblem
 from covengine.planning.frequencies.interference import Interference, sample_interference
 from covengine.planning.frequencies.neighbours import Neighbours
-from covengine.planning.frequencies.problems import NO_ROOM, Unmet, carriers_for
+from covengine.planning.frequencies.problems import NO_ROOM, Unmet, avoidable, carriers_for
 from covengine.planning.frequencies.solver import Values
 from covengine.planning.plan import Plan
 from covengine.planning.weights import quantities, quantity_by_weight, weighed_tiles
@@ -144,15 +144,32 @@ def _plan_channels(bench: Workbench, problem: ChannelProblem, network: _Network)
     bench.progress.say(f"Carriers to assign: {sum(problem.counts):,}")
     if problem.max_loss_percent is None:
         plan = problem.solve(network.found, problem.pools, problem.time_limit_s)
-        return _prove_channels(bench, problem, network, plan)
-    search = fewest.Fewest(problem, network.found, bench.progress)
-    for trial in search.candidates():
-        outcome = _prove_channels(bench, problem, network, trial.plan)
-        figures, trial.judged_by = outcome.summary["after"], "full run"
-        trial.loss_percent = figures["pessimistic_loss_percent"]
-        trial.control_loss_percent = figures.get("control_loss_percent")
-        if search.is_permitted(trial):
-            break
+        outcome = _prove_channels(bench, problem, network, plan)
+        _require_bsics(problem, outcome.unmet)
+        return outcome
+    return _plan_fewest(bench, problem, network)
+
+
+def _require_bsics(problem: ChannelProblem, unmet: Sequence[Unmet]) -> None:
+    count = sum(own.rule == "bsic" and own.cause == NO_ROOM for own in unmet)
+    if problem.given_nccs and count:
+        cause = f"with {COLOURS * len(problem.given_nccs)} BSICs, the best plan found leaves"
+        cause += f" {count:,} pairs of nearby cells with one control channel and BSIC"
+        raise InputError.at("ncc", cause, "Allow more NCCs, or more control channels")
+
+
+def _plan_fewest(bench: Workbench, problem: ChannelProblem, network: _Network) -> _Outcome:
+    staged: list[_Outcome] = []
+
+    def prove(plan: Values) -> tuple[Row, int]:
+        staged[:] = [_prove_channels(bench, problem, network, plan)]
+        return staged[0].summary["after"], avoidable(staged[0].unmet)
+
+    search = fewest.Fewest(problem, network.found, prove, bench.progress)
+    trial = search.search()
+    if staged[0].plan is not trial.plan:
+        prove(trial.plan)
+    (outcome,) = staged
     write_csv(bench.staging / "trials.csv", search.rows(), fewest.COLUMNS)
     outcome.summary["fewest_channels"] = {
         "max_loss_percent": problem.max_loss_percent,
@@ -171,10 +188,6 @@ def _prove_channels(
     identities = BsicProblem(network.near, plan, problem.kept)
     codes = identities.solve(problem.nccs, network.found, problem.seed)
     clashes, bsics = identities.unmet(codes), [own[0] for own in codes[: len(plan)]]
-    if problem.given_nccs and (count := sum(own.cause == NO_ROOM for own in clashes)):
-        cause = f"with {COLOURS * len(problem.given_nccs)} BSICs, the best plan found leaves"
-        cause += f" {count:,} pairs of nearby cells with one control channel and BSIC"
-        raise InputError.at("ncc", cause, "Allow more NCCs, or more control channels")
     after = _run(bench, layer, {"channels": plan, "bsic": bsics})
     rows = [_control_row(*own) for own in zip(layer.cells, plan, bsics, strict=True)]
     write_csv(bench.staging / "control_channels.csv", rows)

@@ -1,19 +1,20 @@
 """The fewest channels that keep the rules and a permitted loss.
 
 The pools are cut from the top, so what is saved is one block. Bisection cuts the control pool
-first, and then the traffic pool. Each trial is a whole search, judged on the sampled points.
+first, and then the traffic pool. Each trial is a whole search. The sampled points lack the
+weak interferers, so they can refuse a trial, but only a full run can pass it.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from covengine.errors import InputError
 from covengine.planning.frequencies.channels import ChannelProblem, NoRoomError, Pools
 from covengine.planning.frequencies.interference import Interference
-from covengine.planning.frequencies.problems import NO_ROOM
+from covengine.planning.frequencies.problems import avoidable
 from covengine.planning.frequencies.solver import Values
 from covengine.progress import Progress
 from covengine.radio.carriers import gsm_place
@@ -38,33 +39,30 @@ class Trial:
 
 
 class Fewest:
-    def __init__(self, problem: ChannelProblem, found: Interference, progress: Progress) -> None:
-        self.problem, self.found, self.progress = problem, found, progress
+    """`prove` gives a plan's full run: its figures, and how many rules are broken."""
+
+    def __init__(
+        self,
+        problem: ChannelProblem,
+        found: Interference,
+        prove: Callable[[Values], tuple[Row, int]],
+        progress: Progress,
+    ) -> None:
+        self.problem, self.found, self.prove, self.progress = problem, found, prove, progress
         self.trials: dict[Pools, Trial | None] = {}
         self.room = sum(map(len, problem.fill(problem.pools)))
         steps = 1 + sum(math.ceil(math.log2(len(pool) + 1)) for pool in problem.pools)
         self.limit_s = problem.time_limit_s and problem.time_limit_s / steps
 
-    def candidates(self) -> Iterator[Trial]:
-        """The smallest trial that passes, then larger ones, for as long as the caller asks.
-
-        The caller puts a full run's losses in each. It ends with an error.
-        """
-        whole = pools = self.problem.pools
-        if self._passes(whole):
-            for name in Pools._fields:
-                pools = self._bisect(pools, name)
-        while True:
-            trial = self._trial(pools)
-            if trial and (self.is_permitted(trial) or (pools == whole and not trial.breaches)):
-                yield trial
-            if pools == whole:
-                raise self._out_of_reach()
-            is_control = trial and not self._within(trial.control_loss_percent)
-            if pools.control != whole.control and (is_control or pools.traffic == whole.traffic):
-                pools = pools._replace(control=whole.control[: len(pools.control) + 1])
-            else:
-                pools = pools._replace(traffic=whole.traffic[: len(pools.traffic) + 1])
+    def search(self) -> Trial:
+        pools = self.problem.pools
+        if not self._passes(pools):
+            raise self._out_of_reach()
+        for name in Pools._fields:
+            pools = self._bisect(pools, name)
+        trial = self.trials[pools]
+        assert trial is not None
+        return trial
 
     def _bisect(self, pools: Pools, name: str) -> Pools:
         pool = getattr(pools, name)
@@ -79,9 +77,9 @@ class Fewest:
 
     def _passes(self, pools: Pools) -> bool:
         trial = self._trial(pools)
-        return trial is not None and self.is_permitted(trial)
+        return trial is not None and self._is_permitted(trial)
 
-    def is_permitted(self, trial: Trial) -> bool:
+    def _is_permitted(self, trial: Trial) -> bool:
         losses = trial.loss_percent, trial.control_loss_percent
         return not trial.breaches and all(map(self._within, losses))
 
@@ -103,13 +101,18 @@ class Fewest:
     def _solved(self, pools: Pools) -> Trial:
         problem = self.problem
         plan = problem.solve(self.found, pools, self.limit_s)
-        breaches = sum(own.cause.startswith(NO_ROOM) for own in problem.unmet(plan))
+        breaches = avoidable(problem.unmet(plan))
         places = [tuple(map(gsm_place, own)) for own in plan]
         loss, control_loss = self.found.loss_percent(places, problem.control_limit)
-        self.progress.say(f"{pools.size} channels: {loss:.2f} % lost, {breaches:,} rules broken")
-        return Trial(
-            pools, plan, breaches, loss, None if problem.margin_db is None else control_loss
-        )
+        has_control = problem.margin_db is not None
+        trial = Trial(pools, plan, breaches, loss, control_loss if has_control else None)
+        if self._is_permitted(trial) or pools == problem.pools:
+            figures, breaches = self.prove(plan)
+            losses = figures["pessimistic_loss_percent"], figures.get("control_loss_percent")
+            trial = Trial(pools, plan, breaches, losses[0], losses[1], "full run")
+        lost = f"{'at least ' * (trial.judged_by == 'samples')}{trial.loss_percent:.2f} % lost"
+        self.progress.say(f"{pools.size} channels: {lost}, {breaches:,} rules broken")
+        return trial
 
     def _out_of_reach(self) -> InputError:
         trial = self.trials[self.problem.pools]
@@ -122,7 +125,7 @@ class Fewest:
         remedy = f"Give more channels or fewer carriers, or permit {math.ceil(100 * worst) / 100:g}"
         if trial.breaches:
             cause += f", and breaks {trial.breaches:,} rules"
-            remedy = "Give more channels, fewer carriers or lower separations"
+            remedy = "Give more channels or NCCs, fewer carriers, or lower separations"
         return InputError.at("max_loss_percent", cause, remedy)
 
     def rows(self) -> list[Row]:
@@ -131,7 +134,7 @@ class Fewest:
             (
                 *(len(own.pools.control) or None, own.pools.size),
                 *(own.loss_percent, own.control_loss_percent),
-                *(own.breaches, own.judged_by, int(self.is_permitted(own))),
+                *(own.breaches, own.judged_by, int(self._is_permitted(own))),
             )
             for own in trials
         )

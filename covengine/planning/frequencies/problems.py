@@ -66,6 +66,11 @@ def unmet(rules: Rules, plan: Values, pinned: Values, place: Any = int) -> Itera
         yield Unmet(i, rule.name, a, j, b, rule.separation, abs(place(a) - place(b)), cause)
 
 
+def avoidable(found: Sequence[Unmet]) -> int:
+    """How many are due neither to pins nor to a cell's lack of room."""
+    return sum(own.cause.startswith(NO_ROOM) for own in found)
+
+
 def breach_counts(rules: Rules, plan: Values, place: Any = int) -> Counter[str]:
     return Counter(rules[i, j].name for i, j, _, _ in breaches(rules, plan, place))
 
