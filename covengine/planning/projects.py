@@ -12,7 +12,7 @@ from covengine.outputs.project_file import apply_changes
 TABLE_KEYS = ("columns", "inputs.sites_layer", "inputs.sites_crs", "inputs.skip_bad_rows")
 """Those that say how to read a site table."""
 OF_CELLS = (
-    "defaults", "coverage", "receiver", "maps", "layers", "inputs.antennas",
+    "defaults", "coverage", "receiver", "maps", "layers", "network", "inputs.antennas",
     "inputs.mirror_antennas", "propagation.radius_km",
 )  # fmt: skip
 

@@ -152,3 +152,13 @@ def test_a_repeater_does_not_make_its_donor_an_overshooter(tmp_path):
     donor = result.cells.set_index("cell_id")["server_id"]["S-20-120"]
     assert (result.raster("best_server")[:, 20:] == donor).sum() > 15
     assert "overshoot" not in set(result.findings["kind"])
+
+
+def test_a_umts_cell_is_overloaded_only_when_it_is_full(tmp_path):
+    cell = h.cell(technology="umts", frequency_mhz=2100)
+    (first,) = run(tmp_path, [cell], 500, traffic={"erlang": 500}).findings.itertuples()
+    assert (first.kind, first.remedy) == ("overload", "Add a carrier, or split the cell")
+    tables = {"traffic": {"erlang": 1}, "coverage": {"threshold_dbm": -140}}
+    weak = run(tmp_path, [cell | {"eirp_dbm": 5}], 3000, **tables)
+    assert weak.cells["blocking"][0] > 0.1
+    assert weak.findings.empty

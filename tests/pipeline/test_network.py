@@ -15,7 +15,9 @@ from scipy import ndimage
 import covengine
 from covengine import InputError
 from covengine.cli import cli
+from covengine.inputs.project_file import load_project
 from covengine.pipeline import tiles
+from covengine.planning.projects import as_it_stands
 from tests import helpers as h
 
 pytestmark = pytest.mark.filterwarnings("ignore::covengine.CovengineWarning")
@@ -238,3 +240,10 @@ def test_a_released_run_says_that_it_has_none():
     for read in (lambda: old.network, lambda: old.findings, lambda: old.path("best_layer")):
         with pytest.raises(InputError, match="this run did not write it"):
             read()
+
+
+def test_planners_leave_the_table_out_where_there_are_no_sites_yet(tmp_path):
+    tables = {"inputs": {"terrain": 0}, "grid": h.square(2000), "network": {"holes": True}}
+    with pytest.raises(InputError, match=r"network\.holes: it has no effect"):
+        covengine.run(tables, tmp_path)
+    assert not as_it_stands(load_project(tables)).settings.given("network")
