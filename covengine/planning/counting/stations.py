@@ -155,6 +155,7 @@ class Reference:
             **{f"receiver.building_{key}": None for key in ("entry", "type", "percent")},
             "coverage.threshold_dbm": round(self.eirp_dbm - STEP_DB * (outdoor + 0.5), 3),
             "reference_network.terrain": {"enabled": False},
+            "network": dict.fromkeys(("maps", "holes", "interference"), False),
         }
         bands = {(own.mast.model, own.mast.frequency_mhz) for own in stations}
         for key in ("calibration", "residuals"):
