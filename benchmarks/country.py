@@ -1,11 +1,12 @@
 """Time and memory for a whole country, and for a tenth of it.
 
-    python -m benchmarks.country [--shares 0.1 1] [--count] [--keep DIR]
+    python -m benchmarks.country [--shares 0.1 1] [--count | --traffic] [--keep DIR]
 
 The country is 200,000 km² at 100 m, with 10,000 three-sector LTE masts, a 15 km radius, 100
 districts and the default model, on two workers. All of it is synthetic: the terrain is
 matplotlib's Jacksboro DEM mirrored over 3″ tiles, and the land cover is smoothed noise.
-With --count, `covengine count` follows each run.
+With --count, `covengine count` follows each run. With --traffic, every third mast has a second
+band too, and 9 million people load both, with coupled loads.
 """
 
 from __future__ import annotations
@@ -17,14 +18,16 @@ import multiprocessing
 import tempfile
 from pathlib import Path
 
+from benchmarks.loads import coupled_traffic
 from benchmarks.measure import COVENGINE, hardware, table, timed
 
 AREA_KM2, MASTS, RADIUS_KM, PIXEL_M = 200_000, 10_000, 15, 100
 CRS, CENTRE = "EPSG:32635", (500_000, 5_900_000)
+PEOPLE = 9_000_000
 _TILE_SIDE = 1200
 
 
-def write_country(folder: Path, share: float) -> None:
+def write_country(folder: Path, share: float, has_traffic: bool = False) -> None:
     import numpy as np
     from pyproj import Transformer
 
@@ -36,19 +39,20 @@ def write_country(folder: Path, share: float) -> None:
         for lon in range(math.floor(west - 0.1), math.ceil(east + 0.1)):
             _write_tiles(folder, lat, lon)
     x, y = (centre + rng.uniform(-half_m, half_m, round(share * MASTS)) for centre in CENTRE)
-    rows = ["cell_id,site_id,lat,lon,height_m,azimuth_deg"]
+    rows = ["cell_id,site_id,lat,lon,height_m,azimuth_deg,frequency_mhz"]
     for mast, (lon, lat) in enumerate(zip(*to_degrees.transform(x, y), strict=True)):
         place = f"M{mast},{lat:.6f},{lon:.6f},{rng.integers(25, 61)}"
-        rows += [f"M{mast}-{azimuth},{place},{azimuth}" for azimuth in (0, 120, 240)]
+        for mhz in (806, 1842) if has_traffic and mast % 3 == 0 else (806,):
+            rows += [f"M{mast}-{mhz}-{deg},{place},{deg},{mhz}" for deg in (0, 120, 240)]
     (folder / "sites.csv").write_text("\n".join(rows) + "\n")
     (folder / "districts.geojson").write_text(_districts(bounds, round(10 * math.sqrt(share))))
     (folder / "project.toml").write_text(
         '[inputs]\nsites = "sites.csv"\nterrain = "terrain"\nclutter = "cover"\n'
         'clutter_scheme = "nlcd"\nareas = "districts.geojson"\n'
-        '[defaults]\ntechnology = "lte"\nfrequency_mhz = 806\nbandwidth_mhz = 10\n'
+        '[defaults]\ntechnology = "lte"\nbandwidth_mhz = 10\n'
         "eirp_dbm = 60\ntilt_deg = 3\n"
         f'[grid]\ncrs = "{CRS}"\nresolution_m = {PIXEL_M}\nbounds = {bounds}\n'
-        f"[propagation]\nradius_km = {RADIUS_KM}\n"
+        f"[propagation]\nradius_km = {RADIUS_KM}\n" + coupled_traffic(share * PEOPLE) * has_traffic
     )
 
 
@@ -92,9 +96,9 @@ def _districts(bounds: list[float], across: int) -> str:
     return json.dumps({"type": "FeatureCollection", "crs": crs, "features": features})
 
 
-def measure(folder: Path, share: float, counts: bool) -> list[str]:
+def measure(folder: Path, share: float, counts: bool, has_traffic: bool) -> list[str]:
     # A child starts with its parent's memory, so this process must stay small.
-    writer = multiprocessing.Process(target=write_country, args=(folder, share))
+    writer = multiprocessing.Process(target=write_country, args=(folder, share, has_traffic))
     writer.start()
     writer.join()
     timing = timed([COVENGINE, "run", "project.toml", "--workers", "2"], folder)
@@ -109,6 +113,7 @@ def measure(folder: Path, share: float, counts: bool) -> list[str]:
         total = json.loads((folder / "counted" / "summary.json").read_bytes())["counts"][0]
         row += [f"{total[key]:,}" for key in ("needed", "lower_bound", "to_add")]
         row += [f"{own.wall_s:.0f}", f"{own.wall_s / timing.wall_s:.1f}", f"{own.memory_gb:.2f}"]
+        row.append(f"{own.cpu_s:.0f}")
     return row
 
 
@@ -118,17 +123,20 @@ def main() -> None:
     )
     parser.add_argument("--shares", type=float, nargs="+", default=[0.1, 1.0])
     parser.add_argument("--keep", type=Path, metavar="DIR", help="work in this new folder")
-    parser.add_argument("--count", action="store_true", help="also count the stations")
+    work = parser.add_mutually_exclusive_group()
+    work.add_argument("--count", action="store_true", help="also count the stations")
+    work.add_argument("--traffic", action="store_true", help="two bands, with coupled loads")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(arguments.keep or temporary)
-        measure(folder / "warm-up", 0.005, arguments.count)
+        measure(folder / "warm-up", 0.005, arguments.count, arguments.traffic)
         rows = [
-            measure(folder / f"{share:g}", share, arguments.count) for share in arguments.shares
+            measure(folder / f"{share:g}", share, arguments.count, arguments.traffic)
+            for share in arguments.shares
         ]
     header = "km²,masts,mast-pixels,CPU s,wall s,peak memory GB,pixels per CPU-second"
     if arguments.count:
-        header += ",needed,bound,to add,count's wall s,÷ run,count's memory GB"
+        header += ",needed,bound,to add,count's wall s,÷ run,count's memory GB,its CPU s"
     print(f"{hardware()}.\n\n{table(header.split(','), rows)}")
 
 

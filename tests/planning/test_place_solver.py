@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from covengine.planning.covering import solver
-from covengine.planning.covering.bounds import least_counts_among
+from covengine.planning.covering.bounds import least_count_among
 from covengine.planning.covering.cover import Cover
 from covengine.planning.covering.solver import Solver
 
@@ -85,7 +85,7 @@ def test_several_targets_against_brute_force(seed, program, monkeypatch):
     assert meets(solution.chosen)
     assert solution.bound <= fewest(range(10)) <= len(solution.chosen)
     assert not program or solution.optimal
-    (bound,) = least_counts_among(cover, need, solution.chosen, [np.arange(5)])
+    bound = least_count_among(cover, need, solution.chosen)(np.arange(5))
     assert bound <= fewest(range(5), [own for own in solution.chosen if own >= 5])
 
 

@@ -330,24 +330,32 @@ class Problem:
         denser = {own for stations in curve.values() for own in stations if own.type.layer == layer}
         served = self._points_of(sorted(denser, key=lambda own: own.mast))
         of_weight = [own.quantity == options.weight for own in self.targets]
-        totals, grown = np.array([own.total for own in self.targets]), {}
-        for percent, stations in curve.items():
-            chosen, cover, is_open = choice.chosen, choice.cover, np.ones(self.point_count, bool)
-            if percent != options.target_percent:
-                for station in served.keys() & stations:
-                    is_open[served[station]] = False
-                if denser:
-                    cover = Cover.of(self._footprints, self._weights * is_open, self._target_of)
-                wanted = np.where(of_weight, percent, [own.percent for own in self.targets]) / 100
-                need = np.bincount(self._target_of, self._weights * is_open) - (1 - wanted) * totals
-                need, solver = np.maximum(need, 0), self._solver(cover)
-                if (need > (1 + _ROUNDING) * (reachable := cover.by_target(cover.weights))).any():
-                    continue
-                need = np.minimum(need, reachable)
-                quick = min((solver.completed(own, need) for own in ((), chosen)), key=len)
-                chosen = solver.annealed(quick, need, effort=0.1)
-            grown[percent] = [*stations, *self.stations(chosen)]
-        return grown
+        totals = np.array([own.total for own in self.targets])
+
+        def chosen_for(percent: float) -> list[int] | None:
+            if percent == options.target_percent:
+                return choice.chosen
+            cover, is_open = choice.cover, np.ones(self.point_count, bool)
+            for station in served.keys() & curve[percent]:
+                is_open[served[station]] = False
+            if denser:
+                cover = Cover.of(self._footprints, self._weights * is_open, self._target_of)
+            wanted = np.where(of_weight, percent, [own.percent for own in self.targets]) / 100
+            need = np.bincount(self._target_of, self._weights * is_open) - (1 - wanted) * totals
+            need, solver = np.maximum(need, 0), self._solver(cover)
+            if (need > (1 + _ROUNDING) * (reachable := cover.by_target(cover.weights))).any():
+                return None
+            need = np.minimum(need, reachable)
+            quick = min((solver.completed(own, need) for own in ((), choice.chosen)), key=len)
+            return solver.annealed(quick, need, effort=0.1)
+
+        # With denser stations each network has a matrix of its own, and a country's is large.
+        found = (map if denser else self.setting.bench.threads.map)(chosen_for, curve)
+        return {
+            percent: [*curve[percent], *self.stations(chosen)]
+            for percent, chosen in zip(curve, found, strict=True)
+            if chosen is not None
+        }
 
     def _points_of(self, stations: Sequence[Station]) -> dict[Station, Ints]:
         """The sample points that stations of other morphologies cover."""

@@ -20,7 +20,7 @@ from covengine.planning.counting.coverage import (
 )
 from covengine.planning.counting.ground import Ints, Mask
 from covengine.planning.counting.stations import Station
-from covengine.planning.covering.bounds import least_counts_among
+from covengine.planning.covering.bounds import least_count_among
 from covengine.propagation.clutter import LAND_MORPHOLOGIES, Morphology
 from covengine.results.result import Result
 from covengine.results.tables import Row
@@ -65,7 +65,8 @@ class Figures:
         has_chosen = np.isin(members, choice.chosen)
         areas = np.unique(zones[has_chosen & (zones > 0)])
         subsets = (members[zones == area] for area in areas)
-        bounds = least_counts_among(choice.cover, choice.shortfall, choice.chosen, subsets)
+        bound = least_count_among(choice.cover, choice.shortfall, choice.chosen)
+        bounds = problem.setting.bench.threads.map(bound, subsets)
         self._sums["lower_bound"][areas, kind] = list(bounds)
         self._unreached[kind] = ~problem.reached[self._ground.part("area", 0, kind).pixel]
         land_km2 = self._ground.part("area", 0, kind).total()

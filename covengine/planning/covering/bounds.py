@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -64,12 +64,13 @@ def least_count(
     return math.ceil(best)
 
 
-def least_counts_among(
-    cover: Cover, need: Floats, chosen: Sequence[int], subsets: Iterable[np.ndarray]
-) -> Iterator[int]:
-    """For each subset of the candidates: no fewer of it meet the need, if the other chosen stay."""
+def least_count_among(
+    cover: Cover, need: Floats, chosen: Sequence[int]
+) -> Callable[[np.ndarray], int]:
+    """For a subset of the candidates: no fewer of it meet the need, if the other chosen stay."""
     depth, spare = cover.depth(chosen), np.maximum(cover.covered(chosen) - need, 0)
-    for subset in subsets:
+
+    def bound(subset: np.ndarray) -> int:
         rows, is_chosen = cover.matrix[subset], np.isin(subset, chosen)
         groups = np.unique(rows.indices)
         rows = rows[:, groups]
@@ -77,10 +78,11 @@ def least_counts_among(
         groups, count = groups[is_open], int(is_chosen.sum())
         part = Cover(rows[:, is_open], cover.weights[groups], cover.targets[groups], need.size)
         left = np.maximum(part.by_target(part.weights * (depth[groups] > 0)) - spare, 0)
-        if (left > SLACK * part.reachable).any():
-            yield min(max(least_count(part, left, _PART_STEPS, count), 1), count)
-        else:
-            yield 0
+        if not (left > SLACK * part.reachable).any():
+            return 0
+        return min(max(least_count(part, left, _PART_STEPS, count), 1), count)
+
+    return bound
 
 
 def most_covered(cover: Cover, count: int, known: float) -> Floats:
