@@ -24,6 +24,6 @@ class Network(Table):
     smallest_hole_pixels: Annotated[int, _HOLES] = Field(default=4, ge=1)
     most_holes: Annotated[int, _HOLES] = Field(default=1000, ge=1, le=50_000)
     window_db: Annotated[float, _INTERFERENCE] = Field(default=5.0, gt=0, le=15)
-    overshoot_rings: Annotated[float, _INTERFERENCE] = Field(default=1.5, ge=1, le=20)
+    overshoot_rings: Annotated[float, _INTERFERENCE] = Field(default=1.0, ge=1, le=20)
     least_share: Annotated[float, _INTERFERENCE] = Field(default=0.2, gt=0, le=1)
     highest_blocking: Annotated[float, _TRAFFIC] = Field(default=0.02, gt=0, lt=1)

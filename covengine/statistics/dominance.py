@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 
 from covengine.jit import kernel
 from covengine.layers.layer import Layer
-from covengine.layers.maps.base import LayerMaps
+from covengine.layers.maps.base import LayerMaps, from_db
+from covengine.radio.carriers import overlap
 from covengine.radio.cell import Cell
 from covengine.scene.geometry import ground_pixel_m, to_lattice
 from covengine.scene.grid import Grid
@@ -25,7 +26,8 @@ SERVED, POLLUTED, FAR_SERVED, FAR_INTERFERED = range(4)
 """The kinds of ground."""
 KIND, CELL, OTHER, KM2, PEOPLE, SHARED_KM2, SHARED_PEOPLE, DISTANCE_KM2 = range(8)
 """The columns of the sums. Cells are indices into the layer, and `OTHER` is the one that is met
-there. "Shared" amounts are divided by the number of layers that cover."""
+there. "Shared" amounts are divided by the number of layers that cover. Ground that a far cell
+only interferes on counts by its `rivalry`."""
 
 _NEIGHBOURS = 6
 _SAME_SITE_M = 50.0
@@ -52,24 +54,35 @@ class Rivals(NamedTuple):
     best: NDArray[np.intp]
     second: NDArray[np.intp]
     """The best again, where there is no other."""
-    is_rivalled: NDArray[np.bool_]
+    rivalry: NDArray[np.float32]
+    """How much the second disturbs the best: 1 within the window, falling with its power out to
+    twice the window, and 0 beyond that or on another carrier."""
     is_crowded: NDArray[np.bool_]
-    """Where two cells, and four, are within the window on one carrier."""
+    """Where four cells are within the window on one carrier."""
 
     @classmethod
     def of(cls, maps: LayerMaps, window_db: float) -> Rivals:
-        """`maps` needs the sums "runners_up"."""
-
-        def within(others: int, weakest_dbm: np.ndarray) -> NDArray[np.bool_]:
-            """Cells that share the carrier must pull C/I down this far. GSM has no pilots."""
-            if maps.radio.technology.access == "tdma":
-                return np.zeros_like(maps.covered)
-            is_close = maps.sums.best_dbm - weakest_dbm <= window_db
-            return is_close & (maps.c_to_i <= window_db - 10 * math.log10(others) + 0.01)
-
+        """By the pilots, and not an array's traffic beams. `maps` needs the sums "runners_up"."""
+        sums, covered = maps.sums, maps.covered
         second = np.where(maps.tile.has_second, maps.tile.second_cell, maps.cell)
-        close = within(1, maps.sums.second_dbm), within(3, maps.sums.fourth_dbm)
-        return cls(maps.covered, maps.cell, second, *close)
+        if maps.radio.technology.access == "tdma":  # GSM has no pilots.
+            return cls(covered, maps.cell, second, np.zeros_like(sums.best_dbm), covered & False)
+        below_db = sums.best_dbm - sums.second_dbm
+        is_rival = below_db <= 2 * window_db
+        is_crowded = sums.best_dbm - sums.fourth_dbm <= window_db
+        if len(maps.layer.spectrum) > 1:
+            is_rival &= _share_a_carrier(maps.layer, maps.cell, second)
+            # The third and fourth have no names. On the carrier, they add so much interference.
+            is_crowded &= maps.co_channel[0] >= 0.998 * 3 * 10 ** (-window_db / 10)
+        rivalry = from_db(np.minimum(window_db - below_db, 0)) * is_rival
+        return cls(covered, maps.cell, second, rivalry, is_crowded)
+
+
+def _share_a_carrier(layer: Layer, cells: np.ndarray, others: np.ndarray) -> NDArray[np.bool_]:
+    """Each cell is taken to be on its first carrier."""
+    overlaps = np.array([[overlap(a, b) > 0 for b in layer.spectrum] for a in layer.spectrum])
+    carrier = layer.carriers.items[layer.carriers.starts[:-1]]
+    return overlaps[carrier[cells], carrier[others]]
 
 
 class TileDominance(NamedTuple):
@@ -122,7 +135,7 @@ class Rings:
         )
         place = place.ravel()[pixel]
         crowded = np.flatnonzero(rivals.is_crowded[pixel])
-        rivalled = np.flatnonzero(rivals.is_rivalled[pixel])
+        rivalled = np.flatnonzero(rivals.rivalry[pixel])
         polluted = crowded[self._nearest(place[crowded]) <= self.ring[best[crowded]]]
         served = self._far(best, place)
         interfered = rivalled[self._far(second[rivalled], place[rivalled])]
@@ -131,14 +144,14 @@ class Rings:
         sums = np.zeros((np.count_nonzero(km2), DISTANCE_KM2 + 1))
         sums[:, CELL], sums[:, KM2] = np.flatnonzero(km2), km2[km2 > 0]
         sums[:, PEOPLE] = people[km2 > 0]
-        for kind, own, cell, other in (
-            (POLLUTED, polluted, best, second),
-            (FAR_SERVED, served, best, second),
-            (FAR_INTERFERED, interfered, second, best),
+        for kind, own, cell, other, weight in (
+            (POLLUTED, polluted, best, second, 1.0),
+            (FAR_SERVED, served, best, second, 1.0),
+            (FAR_INTERFERED, interfered, second, best, rivals.rivalry[pixel[interfered]]),
         ):
-            pairs = self._by_pair(
-                cell[own], other[own], place[own], Land(*(a[pixel[own]] for a in land))
-            )
+            at = pixel[own]
+            ground = Land(weight * land.km2[at], weight * land.people[at], land.layers[at])
+            pairs = self._by_pair(cell[own], other[own], place[own], ground)
             sums = np.vstack((sums, np.column_stack((np.full(len(pairs), kind), pairs))))
         return TileDominance(sums, pixel[polluted], pixel[np.r_[served, interfered]])
 

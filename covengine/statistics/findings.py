@@ -30,7 +30,8 @@ _JUST_FULL = 0.005
 _SPARE_LOAD = 0.7
 _SECTOR_PER_RING2 = math.sqrt(3) / 6
 """The ground of one of three sectors in a hexagonal network, over the sites' spacing squared."""
-_REPEATER_KM2 = 5.0
+_REPEATER_KM2, _REPEATER_PEOPLE = 5.0, 1000
+"""A larger hole needs a site: a repeater reaches little ground, and adds no capacity."""
 _TRAFFIC = {"erlang": ("traffic_erl", "blocked_erl"), "mbps": ("traffic_mbps", "blocked_mbps")}
 
 
@@ -90,10 +91,10 @@ def hole_findings(holes: Sequence[Row], has_areas: bool) -> Iterator[Row]:
             remedy = (
                 f"Try less downtilt, more power or a lower band on the sites around, from {site}"
             )
-        elif km2 <= _REPEATER_KM2:
+        elif km2 <= _REPEATER_KM2 and people <= _REPEATER_PEOPLE:
             remedy = "Add a repeater or a small cell"
         else:
-            remedy = "Build new sites; covengine place finds where"
+            remedy = "Build a site, or several; covengine place finds where"
         place = {"site_id": site, "hole": hole["rank"], "lat": hole["lat"], "lon": hole["lon"]}
         words = {"evidence": evidence, "remedy": remedy}
         yield {"kind": HOLE, **place, **_amounts(km2, people, km2, people), **words}
@@ -181,17 +182,37 @@ def _overload_words(layer: Layer, cell: Cell, row: Row, limit: float) -> tuple[s
     return evidence, f"{needs}: add them, or split the cell"
 
 
+class _Ground(NamedTuple):
+    """One cell's rows of the `dominance` sums. Those that it serves are summed."""
+
+    served: np.ndarray
+    far: np.ndarray
+    polluted: np.ndarray
+    ring_km: float
+
+    @classmethod
+    def of(cls, rows: np.ndarray, ring_km: float) -> _Ground:
+        kind = rows[:, d.KIND]
+        served = rows[kind == d.SERVED].sum(axis=0)
+        return cls(served, rows[kind >= d.FAR_SERVED], rows[kind == d.POLLUTED], ring_km)
+
+
 def interference_findings(
     layer: Layer, rings: d.Rings, sums: np.ndarray, pixel_km: float, limits: Limits
 ) -> Iterator[Row]:
     """From a layer's `dominance` sums."""
     sums = sums[np.argsort(sums[:, d.CELL], kind="stable")]
     indices, starts = np.unique(sums[:, d.CELL].astype(int), return_index=True)
-    for index, own in zip(indices.tolist(), np.split(sums, starts)[1:], strict=True):
-        cell, ring_km, kind = layer.cells[index], rings.ring[index] * pixel_km, own[:, d.KIND]
-        served = own[kind == d.SERVED].sum(axis=0)
-        far, polluted = own[kind >= d.FAR_SERVED], own[kind == d.POLLUTED]
-        if _share(far, served, ring_km) >= limits.least_share:
+    grounds = {
+        index: _Ground.of(own, rings.ring[index] * pixel_km)
+        for index, own in zip(indices.tolist(), np.split(sums, starts)[1:], strict=True)
+    }
+    # Among hills every cell reaches some far slope, so an overshooter must stand out.
+    far_shares = {i: _share(own.far, own.served, own.ring_km) for i, own in grounds.items()}
+    usual = np.quantile([0.0, *far_shares.values()], 0.75, method="lower")
+    for index, (served, far, polluted, ring_km) in grounds.items():
+        cell = layer.cells[index]
+        if far_shares[index] >= limits.least_share + usual:
             km2 = far[:, d.KM2].sum()
             serves = far[far[:, d.KIND] == d.FAR_SERVED, d.KM2].sum()
             acts = [("serves", serves), ("interferes on", km2 - serves)]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import covengine
+from covengine.statistics.findings import hole_findings
 from tests import helpers as h
 
 pytestmark = pytest.mark.filterwarnings("ignore::covengine.CovengineWarning")
@@ -72,7 +73,7 @@ def test_a_high_untilted_antenna_comes_first_with_the_ground_that_it_disturbs(tm
     site = next(cell for cell in cells if cell["cell_id"] == "S-20-120")
     distance_m = h.geodesic(site, lat, lon)[1]
     nearest_m = np.min([h.geodesic(cell, lat, lon)[1] for cell in cells[::3]], axis=0)
-    far = (distance_m > 1.5 * 1366) & (distance_m > 2 * nearest_m)
+    far = (distance_m > 1366) & (distance_m > 2 * nearest_m)
     server = result.cells.set_index("cell_id")["server_id"]["S-20-120"]
     serves = (far & (result.raster("best_server") == server)).sum()
     is_second = (far & (result.raster("second_server") == server)).sum()
@@ -80,6 +81,40 @@ def test_a_high_untilted_antenna_comes_first_with_the_ground_that_it_disturbs(tm
     assert serves < first["affected_population"] / 10 <= serves + is_second + 1
     assert f"serves {serves / 100:.2g} km²" in first["evidence"]
     assert first["impact_population"] == pytest.approx(first["affected_population"] / 2, abs=0.01)
+
+
+@pytest.mark.parametrize("turn_deg", [0, 30])
+def test_a_tall_sector_with_little_tilt_is_found_amid_the_network(tmp_path, turn_deg):
+    """It serves less than its neighbours do, and lays its beam behind them."""
+    cells = hexagons(turn_deg, vertical_beamwidth_deg=7)
+    cells = changed(cells, "S00-0", height_m=60, electrical_tilt_deg=2)
+    found = run(tmp_path, cells, 2500).findings
+    assert list(found.loc[found["kind"] == "overshoot", "cell_id"]) == ["S00-0"]
+
+
+def test_a_weak_rival_counts_by_its_power_and_only_on_the_carrier(tmp_path):
+    """In free space, levels differ by 20 lg of the ratio of the distances."""
+    cells = [h.cell(f"C{i}", east_m, **LTE) for i, east_m in enumerate((-1000, 0))]
+    tables = {"propagation": {"model": "free-space", "radius_km": 9}}
+    result = run(tmp_path, cells, 1500, network={"least_share": 0.01}, **tables)
+    far_m, near_m = (h.geodesic(cell, *h.pixel_positions(result))[1] for cell in cells)
+    below_db = 20 * np.log10(np.hypot(far_m, 28.5) / np.hypot(near_m, 28.5))
+    is_far = (far_m > 1000) & (far_m > 2 * near_m) & (below_db <= 10)
+    people = 10 * np.sum(is_far * 10 ** ((5 - below_db) / 10))
+    found = result.findings.set_index("cell_id")
+    assert found["affected_population"]["C0"] == pytest.approx(people, rel=0.02)
+
+    apart = changed(cells, "C1", frequency_mhz=1820)
+    assert run(tmp_path, apart, 1500, network={"least_share": 0.01}, **tables).findings.empty
+
+
+def test_an_array_s_traffic_beam_does_not_hide_pollution_of_its_pilot(tmp_path):
+    array = LTE | {"technology": "nr", "frequency_mhz": 3500, "bandwidth_mhz": 100}
+    array |= {"array_columns": 8, "array_rows": 4, "eirp_dbm": 70}
+    places = {0: (0, -2000), 90: (-2000, 0), 180: (0, 2000), 270: (2000, 0)}
+    cells = [h.cell(f"C{a}", *place, azimuth_deg=a, **array) for a, place in places.items()]
+    result = run(tmp_path, cells, 200, propagation={"model": "free-space"})
+    assert (result.raster("interference") == 1).all()  # All four are 2 km away, within 10 %.
 
 
 def test_pollution_is_where_the_fourth_cell_is_within_the_window(tmp_path):
@@ -125,6 +160,14 @@ def test_a_village_beyond_reach_comes_first_as_a_hole(tmp_path):
     first = run(tmp_path, hexagons(radius_km=2), 6000, people).findings.iloc[0]
     assert first["kind"] == "hole"
     assert first["impact_population"] == pytest.approx(400, rel=1e-3)
+
+
+@pytest.mark.parametrize(("villagers", "remedy"), [(200, "Add a repeater"), (2000, "Build a site")])
+def test_a_repeater_is_no_remedy_for_a_crowded_hole(villagers, remedy):
+    hole = {"rank": 1, "area_km2": 1.0, "population": villagers, "within_3_db_percent": 0}
+    hole |= {"nearest_site_id": "A", "nearest_site_km": 2.0, "lat": 0.0, "lon": 0.0}
+    (found,) = hole_findings([hole], has_areas=False)
+    assert found["remedy"].startswith(remedy)
 
 
 def test_a_cell_that_steering_has_just_filled_is_no_fault(tmp_path):
