@@ -56,10 +56,11 @@ def network_kind(name: str, layers: Sequence[str]) -> RasterKind:
 
 def no_service(total: Mapping[str, Any]) -> str:
     """A sentence from the region's row of network.csv."""
-    land = f"{total['uncovered_km2']:,.1f} km² of land"
-    if "population" in total:
-        return f"No layer covers {total['uncovered_population']:,.0f} people and {land}."
-    return f"No layer covers {land}."
+    km2, people = total["uncovered_km2"], total.get("uncovered_population")
+    if not (km2 or people):
+        return "All the mapped land has service."
+    who = "" if people is None else f"{people:,.0f} people and "
+    return f"{who}{km2:,.1f} km² of land have no service."
 
 
 def subject_of(finding: Mapping[str, Any]) -> str:

@@ -89,7 +89,7 @@ class TileDominance(NamedTuple):
     sums: NDArray[np.float64]
     polluted: NDArray[np.intp]
     far: NDArray[np.intp]
-    """Both are pixels."""
+    """Both are pixels. `far` leaves out rivals beyond the window."""
 
 
 @dataclass(frozen=True)
@@ -153,7 +153,8 @@ class Rings:
             ground = Land(weight * land.km2[at], weight * land.people[at], land.layers[at])
             pairs = self._by_pair(cell[own], other[own], place[own], ground)
             sums = np.vstack((sums, np.column_stack((np.full(len(pairs), kind), pairs))))
-        return TileDominance(sums, pixel[polluted], pixel[np.r_[served, interfered]])
+        strongly = interfered[rivals.rivalry[pixel[interfered]] >= 1]
+        return TileDominance(sums, pixel[polluted], pixel[np.r_[served, strongly]])
 
     def _far(self, cell: np.ndarray, place: np.ndarray) -> np.ndarray:
         """Which of the places are far from their cell, and from all its repeaters."""

@@ -107,7 +107,7 @@ def test_qgis_draws_the_holes_the_findings_and_the_best_layer(tmp_path):
     found = open_in_qgis(out, tmp_path, "All layers")
     network = ["Findings", "Coverage holes"]
     assert found["shown"] == [*network, "Cells", "Areas", "Best layer", "Hillshade"]
-    assert "1" in found["labels"]
+    assert "#1" in found["labels"]
     layers = {Path(layer["source"]).name: layer for layer in found["layers"]}
     assert layers["best_layer.tif"]["legend"] == ["high", "low"]
     rgb = image.imread(tmp_path / "map.png")[..., :3] * 255

@@ -103,6 +103,7 @@ def test_a_weak_rival_counts_by_its_power_and_only_on_the_carrier(tmp_path):
     people = 10 * np.sum(is_far * 10 ** ((5 - below_db) / 10))
     found = result.findings.set_index("cell_id")
     assert found["affected_population"]["C0"] == pytest.approx(people, rel=0.02)
+    assert not result.raster("interference").any()  # Twice as far is 6 dB down: too weak to draw.
 
     apart = changed(cells, "C1", frequency_mhz=1820)
     assert run(tmp_path, apart, 1500, network={"least_share": 0.01}, **tables).findings.empty

@@ -1,6 +1,7 @@
 """All layers together, against sums of the layers' own rasters and closed forms."""
 
 import json
+import re
 import zipfile
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import pytest
 import shapely
 from click.testing import CliRunner
 from scipy import ndimage
+from scipy.spatial.distance import pdist
 
 import covengine
 from covengine import InputError
@@ -213,7 +215,8 @@ def test_maps_reach_plots_and_exports(result, tmp_path):
 def test_the_command_gives_the_summary(result, tmp_path):
     path, row = str(project(tmp_path)), total(result.network)
     text = CliRunner().invoke(cli, ["run", path]).stdout
-    assert f"No layer covers {row['uncovered_population']:,.0f} people" in text
+    people, km2 = row["uncovered_population"], row["uncovered_km2"]
+    assert f"{people:,.0f} people and {km2:.1f} km² of land have no service" in text
     assert "any layer" in text and "1. Hole 1" in text
     network = json.loads(CliRunner().invoke(cli, ["run", path, "--json"]).stdout)["network"]
     assert network["total"]["uncovered_km2"] == pytest.approx(row["uncovered_km2"])
@@ -232,6 +235,24 @@ def test_the_report_opens_with_who_has_no_service_and_what_to_fix(result):
     assert all(
         text in summary for text in ("Any layer", "Map: Best layer", "Map: Uncovered people")
     )
+
+
+def test_findings_of_one_site_do_not_hide_each_other_in_the_report(tmp_path):
+    lte = {"technology": "lte", "bandwidth_mhz": 5, "beamwidth_deg": 65}
+    cells = [h.cell(f"C{a}", azimuth_deg=a, **lte) for a in (0, 120, 240)]
+    tables = {"grid": h.square(1000), "traffic": {"mbps": 900}, "network": {"maps": True}}
+    text = CliRunner().invoke(cli, ["run", str(h.write_project(tmp_path, cells, **tables))]).stdout
+    assert "overload 3" in text
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    centres = re.findall(r'<circle cx="(\d+)" cy="(\d+)" r="17"', page)
+    assert len(centres) == 3
+    assert pdist(np.array(centres, float)).min() >= 2 * 17
+
+
+def test_the_summary_says_so_where_nothing_lacks_service(tmp_path):
+    tables = {"grid": h.square(500), "traffic": {"population": 10}}
+    text = CliRunner().invoke(cli, ["run", str(h.write_project(tmp_path, **tables))]).stdout
+    assert "All the mapped land has service. There are no coverage holes." in text
 
 
 def test_a_released_run_says_that_it_has_none():

@@ -90,7 +90,7 @@
     </symbols>
     <orderby><orderByClause asc="0" nullsFirst="0">rank</orderByClause></orderby>
   </renderer-v2>
-  {{ labels("if(rank <= %d, rank, NULL)"|format(first_findings), 11, 75, 0) }}
+  {{ labels("if(rank <= %d, '#' || rank, NULL)"|format(first_findings), 11, 75, 0) }}
   {% elif layer.role == "holes" %}
   <renderer-v2 type="singleSymbol"><symbols><symbol type="fill" name="0" alpha="1" clip_to_extent="1">
     {{ fill("179,38,30,255", "b_diagonal", "179,38,30,255", 0.25) }}

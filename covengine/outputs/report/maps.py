@@ -32,9 +32,18 @@ LONGEST_SIDE = 900
 SIDE = 1000
 """The longer side of a map, in SVG units."""
 MOST_VERTICES = 40_000
+_MARK = 34
+"""The width of a numbered dot."""
 _SHADES = 16
 _FLAT_GROUND = 181
 """The hillshade of level ground under a sun 45° high."""
+_BLANK = {
+    "best_layer": "None",
+    "combined_throughput": "No layer",
+    "uncovered_people": "None",
+    "interference": "Neither",
+}
+"""What the grey ground is, where that is more than a missing value."""
 
 
 class View:
@@ -121,12 +130,18 @@ class BaseMap:
         return Dots("".join(f"M{x} {y}h0" for x, y in points.tolist()), size)
 
     def numbered(self, rows: Sequence[Mapping[str, Any]]) -> list[tuple[int, int, int]]:
-        """The rank, x and y of each row that has its place on the map."""
-        marks = []
+        """The rank, x and y of each row that has its place on the map.
+
+        A number that an earlier one would hide moves aside, towards the middle.
+        """
+        marks: list[tuple[int, int, int]] = []
         for own in rows:
             row, col = to_lattice(self._grid, own["lat"], own["lon"])
             if self._grid.holds(row, col):
                 x, y = self._place(np.array((col, row)) + 0.5).astype(int).tolist()
+                step = _MARK if x < self.size["width"] / 2 else -_MARK
+                while any(math.dist((x, y), mark[1:]) < _MARK for mark in marks):
+                    x += step
                 marks.append((own["rank"], x, y))
         return marks
 
@@ -150,6 +165,7 @@ class Picture:
         self, values: np.ndarray, kind: RasterKind, uncovered: np.ndarray | None = None
     ) -> None:
         self.title, self.legend = kind.title, _short_legend(kind)
+        self.blank = _BLANK.get(kind.name, "No value")
         self.shows_coverage = kind.covered_from is not None
         self.png = png_address(*palette.paint(values, kind, uncovered))
 

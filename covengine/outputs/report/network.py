@@ -19,10 +19,10 @@ from covengine.results.tables import read_table
 _MOST_HOLES = 5
 _MOST_AREAS = 10
 _CAPTIONS = {
-    "best_layer": "The fastest layer that covers, else the newest. Grey: none.",
+    "best_layer": "The fastest layer that covers, else the newest.",
     "uncovered_people": "Where people live with no layer at all.",
     "combined_throughput": "For one user who has a whole cell of every LTE and NR layer.",
-    "interference": "Covered land where some layer has no clear, nearby server.",
+    "interference": "Where some layer has no clear server, or hears a far cell.",
 }
 _UNCOVERED = [
     Column("uncovered_population", 0, report="People not covered"),
