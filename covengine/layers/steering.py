@@ -26,6 +26,8 @@ Doubles = NDArray[np.float64]
 _M = 1e6
 _BALANCED = 1e-4
 """Of a load, the share by which it may differ from the one that its appeal stands for."""
+_LEAST = 1e-4
+"""Under this part of a pixel's traffic and load, a cell has only what a finite M leaves it."""
 _MOST_STEPS = 300
 _LONGEST_STEP = 2.0
 """In the logarithm of an appeal."""
@@ -44,7 +46,12 @@ class Offer(NamedTuple):
 
 def shares(offers: Sequence[Offer], appeals: Sequence[Doubles]) -> Doubles:
     """A row for each layer. Where none can serve, those that cover split it evenly, or else all."""
-    pull = np.array([a[own.cell] * own.capacity for own, a in zip(offers, appeals, strict=True)])
+    capacity = np.array([own.capacity for own in offers])
+    appeal = np.array([a[own.cell] for own, a in zip(offers, appeals, strict=True)]) * (
+        capacity > 0
+    )
+    pull = appeal * capacity
+    pull *= (pull >= _LEAST * pull.max(axis=0)) | (appeal >= _LEAST * appeal.max(axis=0))
     covered = np.array([own.covered for own in offers])
     pull = np.where(pull.any(axis=0), pull, covered | ~covered.any(axis=0))
     return pull / pull.sum(axis=0)

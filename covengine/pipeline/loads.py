@@ -23,8 +23,10 @@ from covengine.pipeline.study import Study
 from covengine.pipeline.windows import Windows
 from covengine.pipeline.workers import Workers
 from covengine.progress import Progress
+from covengine.radio.cell import Cell
 from covengine.scene.geometry import to_lattice
 from covengine.scene.grid import Grid
+from covengine.scene.population import Population, overview_of
 from covengine.statistics.tables import OFF_MAP
 from covengine.statistics.zonal import served_amounts
 
@@ -36,6 +38,7 @@ _MOST_PATCHES = 4_000_000
 """Of all tiles together. With four layers they take 160 MB."""
 _LIGHT_LOADS = 0.02, 0.2
 """Between these, a load must settle to the same share of itself, since SINR follows ratios."""
+_LEAST_KNOWN = 1e-6
 
 
 def balance_loads(
@@ -132,24 +135,61 @@ def _steer_and_couple(passes: _Passes, layers: list[Layer]) -> list[Layer]:
 
 
 def _follows_traffic(study: Study, pool: Pool, layer: Layer) -> NDArray[np.bool_]:
-    """By cell. One that stands off the map keeps its load, unless the demand there is known."""
+    """By cell. One whose demand is unknown keeps its load."""
     follows, traffic = np.full(len(layer.cells), pools.is_coupled(layer)), study.statistics.traffic
     assert traffic
     if not follows.any():
         return follows
-    if traffic.scales[pool.unit].confined or (traffic.outskirts and not traffic.outskirts.is_whole):
-        lat, lon = np.array([(cell.lat, cell.lon) for cell in layer.cells]).T
-        follows = study.scene.grid.holds(*to_lattice(study.scene.grid, lat, lon))
-    if kept := [cell.cell_id for cell, own in zip(layer.cells, follows, strict=True) if not own]:
+    zone, located = study.statistics.zones.locate(*_positions(layer.cells))
+    in_region = np.isin(np.arange(follows.size), located[zone == 0])
+    if traffic.scales[pool.unit].confined:
+        follows = in_region
+    elif outskirts := traffic.outskirts:
+        reaching = _reaching_the_map(study)
+        reaches = np.array([cell.cell_id in reaching for cell in layer.cells])
+        follows = reaches | outskirts.is_whole
+        if around := list(itertools.compress(layer.cells, reaches & ~in_region)):
+            _warn_of_unknown_people(study, outskirts.population, around)
+    if kept := [cell.cell_id for cell in itertools.compress(layer.cells, ~follows)]:
         study.notes.warn(
-            f"These cells of layer {layer.name} stand off the map, where the demand is unknown, so "
-            f"they interfere at the load of the site table, or else at full load: {listing(kept)}."
+            f"These cells of layer {layer.name} stand outside the region, where the demand is "
+            "unknown, so they interfere at the load of the site table, or else at full load: "
+            f"{listing(kept)}."
         )
-    if any(own and cell.load is not None for cell, own in zip(layer.cells, follows, strict=True)):
+    if any(cell.load is not None for cell in itertools.compress(layer.cells, follows)):
         study.notes.warn(
             f"Layer {layer.name} takes its loads from the traffic, not from the table."
         )
     return follows
+
+
+def _positions(cells: Sequence[Cell]) -> NDArray[np.float64]:
+    """A row of latitudes, and one of longitudes."""
+    return np.array([(cell.lat, cell.lon) for cell in cells]).T
+
+
+def _reaching_the_map(study: Study) -> set[str]:
+    """The ids of the cells that do, themselves or through a repeater."""
+    cells = (cell for own, _ in study.windows for cell in study.masts[own.mast])
+    return {cell.repeater.donor if cell.repeater else cell.cell_id for cell in cells}
+
+
+def _warn_of_unknown_people(study: Study, population: Population, cells: Sequence[Cell]) -> None:
+    """A raster that is cut to the region leaves the cells around it empty, and so silent."""
+    grid = study.scene.grid
+    rows, cols = np.rint(to_lattice(grid, *_positions(cells))).astype(int)
+    span = grid.window(
+        int(rows.min()), int(cols.min()), int(np.ptp(rows)) + 1, int(np.ptp(cols)) + 1
+    )
+    overview = overview_of(span)
+    row, col = np.rint(overview.lattice_position(*grid.coordinates(rows, cols))).astype(int)
+    known = population.people(overview).known[row - overview.row0, col - overview.col0]
+    if unknown := [cell.cell_id for cell in itertools.compress(cells, known < _LEAST_KNOWN)]:
+        study.notes.warn(
+            f"The population raster has no data where these cells of layer {cells[0].layer} "
+            f"stand, so their loads and their interference may be too low: {listing(unknown)}. "
+            "Give a raster that reaches beyond the region, unless nobody lives there."
+        )
 
 
 def _patches(
@@ -215,8 +255,7 @@ def _add_off_map(passes: _Passes, layers: Sequence[Layer], columns: CellColumns)
                 totals[name][column][cells] += values
     traffic = study.statistics.traffic
     assert traffic and traffic.outskirts
-    reaching = (cell for own, _ in study.windows for cell in study.masts[own.mast])
-    on_map = {cell.repeater.donor if cell.repeater else cell.cell_id for cell in reaching}
+    on_map = _reaching_the_map(study)
     for layer in layers:
         for index, cell in enumerate(layer.cells):
             own = columns[cell.server_id]

@@ -2,16 +2,19 @@
 
 import numpy as np
 import pytest
+import shapely
 from scipy.optimize import brentq, fsolve
 
 import covengine
 from covengine import InputError
+from covengine.statistics import outskirts
 from tests.helpers import (
     cell,
     geodesic,
     hata_db,
     pixel_positions,
     square,
+    write_layer,
     write_project,
     write_raster,
 )
@@ -209,9 +212,51 @@ def test_smaller_bounds_change_no_load(tmp_path):
 def test_a_cell_off_the_map_keeps_the_tables_load(tmp_path):
     cells = [cell("in", **LTE), cell("out", 1500, 0, **LTE, load=0.25)]
     result = run(tmp_path, cells, traffic={"mbps": 1}, maps={"coupled_loads": True})
-    assert [w for w in result.warnings if "stand off the map" in w and w.endswith(": out.")]
+    assert [w for w in result.warnings if "stand outside the region" in w and w.endswith(": out.")]
     expected_db = result.raster("c_to_i") - 10 * np.log10(0.25)
     np.testing.assert_allclose(result.raster("sinr"), expected_db, atol=0.05)
+
+
+def test_a_cell_on_the_map_but_outside_the_areas_keeps_the_tables_load(tmp_path):
+    triangle = shapely.Polygon([(-1000, -1000), (1000, -1000), (-1000, 1000)])
+    inputs = {"areas": write_layer(tmp_path / "areas.geojson", [triangle], name=["A"])}
+    cells = [cell("in", -400, -400, **LTE), cell("out", 800, 800, **LTE, load=0.25)]
+    tables = {"inputs": inputs, "traffic": {"mbps": 1}, "maps": {"coupled_loads": True}}
+    result = run(tmp_path, cells, square(1000), **tables)
+    assert [w for w in result.warnings if "stand outside the region" in w and w.endswith(": out.")]
+    ours = result.raster("best_server") == 1
+    expected_db = result.raster("c_to_i") - 10 * np.log10(0.25)
+    np.testing.assert_allclose(result.raster("sinr")[ours], expected_db[ours], atol=0.05)
+
+
+def beside_the_map(folder, side):
+    """One cell on the map and one off it, with people on `side` pixels each way."""
+    write_raster(folder / "ppp.tif", np.ones((side, side), "f4"))
+    tables = {"inputs": {"population": "ppp.tif"}, "traffic": {"mbps_per_person": 0.001}}
+    cells = [cell("in", **LTE), cell("out", 1500, 0, **LTE)]
+    return run(folder, cells, maps={"coupled_loads": True}, **tables)
+
+
+@pytest.mark.parametrize("affordable_paths", [10_000_000, 7000])
+def test_a_cell_off_the_map_interferes_at_the_load_that_people_give_it(
+    tmp_path, monkeypatch, affordable_paths
+):
+    monkeypatch.setattr(outskirts, "_AFFORDABLE_PATHS", affordable_paths)
+    result = beside_the_map(tmp_path, 100)
+    load = figures(result, "load")["out"]
+    assert 0.05 < load < 0.5 and not [w for w in result.warnings if "these cells" in w.lower()]
+    expected_db = np.minimum(result.raster("c_to_i") - 10 * np.log10(load), 50)
+    np.testing.assert_allclose(result.raster("sinr"), expected_db, atol=0.1)
+
+
+def test_a_raster_that_is_cut_to_the_map_is_warned_of(tmp_path):
+    warnings = beside_the_map(tmp_path, 10).warnings
+    assert [w for w in warnings if "raster has no data where" in w and "too low: out." in w]
+
+
+def test_an_umbrella_that_is_not_needed_carries_nothing(tmp_path):
+    result = one_site(tmp_path, 100, layers={"lte": {"priority": "umbrella"}})
+    assert figures(result, "traffic_mbps") == {"L": 0, "N": pytest.approx(100)}
 
 
 @pytest.mark.parametrize(
