@@ -89,7 +89,7 @@ def _echo_budget(report: dict[str, Any]) -> None:
         ("Signal level", r["signal_level_dbm"], "dBm"),
         ("Threshold", r["threshold_dbm"], "dBm"),
         ("Margin", r["margin_db"], "dB"),
-        (f"Locations covered (σ {r['sigma_db']:g} dB)", 100 * r["coverage_probability"], "%"),
+        (f"Locations covered (σ {r['sigma_db']:.3g} dB)", 100 * r["coverage_probability"], "%"),
         *_array_lines(r.get("array")),
     ]
     echo_table(("Term", "Value    "), [(name, f"{v:z.2f} {unit:<3}") for name, v, unit in lines])

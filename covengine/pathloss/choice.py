@@ -61,6 +61,18 @@ def choose_model(
     return ModelChoice(name, tuple(sorted(options.items())), clutter_gap_m)
 
 
+def median_outdoors(project: Project, height_m: float) -> Project:
+    """The project for a receiver at this height, with no building and no margin for locations."""
+    settings = project.settings
+    outdoors = settings.propagation.p1812.model_copy(update={"building_entry_db": None})
+    propagation = {"location_percent": 50.0, "p1812": outdoors}
+    changes = {
+        "receiver": settings.receiver.model_copy(update={"height_m": height_m}),
+        "propagation": settings.propagation.model_copy(update=propagation),
+    }
+    return replace(project, settings=settings.model_copy(update=changes))
+
+
 def _situation(settings: Settings, classes: Sequence[ClutterClass] | None) -> Situation:
     situation = Situation(
         peek(settings.propagation, "time_percent"), peek(settings.propagation, "location_percent")

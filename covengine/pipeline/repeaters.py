@@ -12,6 +12,7 @@ import numpy as np
 from covengine.errors import InputError, Notes
 from covengine.layers.layer import Layer
 from covengine.layers.radiation import pattern_loss_db
+from covengine.pathloss.choice import median_outdoors
 from covengine.pathloss.engine import PathLoss
 from covengine.pathloss.masts import LARGEST_WINDOW_PIXELS, label, mast_of, place
 from covengine.propagation.model import UnsupportedLinkError
@@ -39,7 +40,7 @@ class DonorPath(NamedTuple):
 
 
 def donor_path(path_loss: PathLoss, donor: Cell, repeater: Cell) -> DonorPath:
-    """By the donor's model, with the repeater's antenna as the receiver, outdoors.
+    """The median by the donor's model, with the repeater's antenna as the receiver, outdoors.
 
     Residuals were measured in the street, and so are left out.
     """
@@ -59,9 +60,7 @@ def donor_path(path_loss: PathLoss, donor: Cell, repeater: Cell) -> DonorPath:
     if scene.lacks_terrain(placement.row + along * down, placement.col + along * right).any():
         cause = f"the path from its donor {donor.cell_id} is not wholly on the terrain"
         raise InputError.at(name, cause, "Check both positions, or add terrain there")
-    receiver = settings.receiver.model_copy(update={"height_m": repeater.height_m})
-    project = replace(project, settings=settings.model_copy(update={"receiver": receiver}))
-    raised = replace(path_loss, project=project, residuals=())
+    raised = PathLoss(scene, median_outdoors(project, repeater.height_m))
     try:
         loss = raised.to_points(placement, np.array([row]), np.array([col]))
     except UnsupportedLinkError as error:

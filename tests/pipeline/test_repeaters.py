@@ -130,6 +130,18 @@ def test_the_input_is_by_the_model_at_the_repeaters_height(tmp_path):
     assert any("beyond the donor's radius of 1 km" in line for line in study.notes.warnings)
 
 
+@pytest.mark.parametrize(
+    ("model", "keys"),
+    [("p1812", {"p1812": {"building_entry_db": 15}}), ("itm", {"location_percent": 95})],
+)
+def test_the_users_building_and_margin_leave_the_input_alone(tmp_path, model, keys):
+    plain, changed = (
+        study_of(tmp_path, [DONOR, repeater(height_m=4)], propagation={"model": model} | own)
+        for own in ({}, keys)
+    )
+    assert changed.cells[1].repeater.input_dbm == plain.cells[1].repeater.input_dbm
+
+
 def test_a_ridge_makes_the_donor_too_weak(tmp_path):
     terrain = np.zeros((160, 160), np.float32)
     rows = [DONOR | {"eirp_dbm": 40}, repeater()]
@@ -261,8 +273,20 @@ def test_placing_keeps_repeaters_and_builds_none(tmp_path):
     sites = pd.read_csv(plan.folder / "sites.csv").set_index("cell_id")
     assert sites["donor"].dropna().to_dict() == {"R": "D"} and len(sites) == 3
     assert sites.loc["R", "eirp_dbm"] == 30
+    assert plan.summary["counts"][-1]["existing_sites"] == plan.summary["before"]["sites"] == 1
     listed = write_rows(tmp_path / "more.csv", [cell("N", 500), repeater("M", donor="N")])
     with pytest.raises(InputError, match="a candidate cannot be a repeater"):
+        covengine.place_sites(path, count=1, candidates=listed)
+
+
+def test_plain_candidates_beside_arrays_are_named(tmp_path):
+    path = project(tmp_path, [cell("A", -1500, **LTE | ARRAY, azimuth_deg=270, eirp_dbm=20)])
+    rows = [
+        {"site_id": "P", **position(0, 0), "azimuth_deg": 90},
+        {"site_id": "Q", **position(900)},
+    ]
+    listed = write_rows(tmp_path / "more.csv", rows)
+    with pytest.warns(covengine.CovengineWarning, match="have plain antennas: P\\. "):
         covengine.place_sites(path, count=1, candidates=listed)
 
 

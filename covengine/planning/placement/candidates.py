@@ -89,6 +89,11 @@ def by_site(cells: Iterable[Cell]) -> list[Site]:
     return list(sites.values())
 
 
+def existing_sites(study: Study, layer: str) -> list[Site]:
+    """A repeater counts as no site."""
+    return by_site(cell for cell in study.cells if cell.layer == layer and not cell.repeater)
+
+
 def copied(template: Site, name: str, position: Position, origin: str, **own: Any) -> Site:
     """The template at another position. `own` are fields of `Cell` that differ, such as height."""
     lat, lon = position

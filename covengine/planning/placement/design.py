@@ -201,7 +201,14 @@ def _listed_beside(study: Study, path: Path, template: Site) -> list[Site]:
         raise InputError.at(path.name, cause, "Choose another layer, or give positions only")
     if len(kept) < len(cells):
         notes.warn(f"{path.name}: rows not of layer {first.layer}: {len(cells) - len(kept)}.")
-    return [_filled(site, template, bare) for site in _named(by_site(kept))]
+    sites = [_filled(site, template, bare) for site in _named(by_site(kept))]
+    plain = [site[0].site_id for site in sites if not any(cell.antenna.array for cell in site)]
+    if first.antenna.array and plain:
+        notes.warn(
+            f"{path.name}: the template is an array, but these candidates have plain antennas: "
+            f"{listing(plain)}. Give them array_columns and array_rows, or give positions only."
+        )
+    return sites
 
 
 def _belongs(cell: Cell, first: Cell) -> bool:

@@ -12,7 +12,7 @@ from covengine.inputs.areas import read_areas
 from covengine.layers.receivers import Receivers
 from covengine.planning.covering.cover import SLACK, Cover
 from covengine.planning.covering.solver import Solution, Solver
-from covengine.planning.placement.candidates import Site, by_site, joined
+from covengine.planning.placement.candidates import Site, existing_sites, joined
 from covengine.planning.placement.design import Design, choose_design, grid_pins
 from covengine.planning.placement.footprints import Footprints
 from covengine.planning.placement.report import Coverage, count_rows, draw_map, site_row
@@ -137,9 +137,7 @@ class _Placing:
     def _summary(self, cover: Cover, solution: Solution, chosen: list[int], after: Coverage) -> Row:
         options, footprints, new = self.options, self.footprints, self._new_sites(chosen)
         study, layer = footprints.study, self.design.layer
-        existing = len(
-            by_site(cell for cell in study.cells if cell.layer == layer and not cell.repeater)
-        )
+        existing = len(existing_sites(study, layer))
         added = len(chosen) - len(solution.chosen)
         if options.count and len(chosen) < options.count:
             study.notes.warn(f"Only {len(chosen)} of the {options.count} masts add any coverage.")

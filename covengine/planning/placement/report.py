@@ -13,7 +13,7 @@ import numpy as np
 
 from covengine.inputs.areas import REGION
 from covengine.pipeline.study import Study
-from covengine.planning.placement.candidates import Site, by_site
+from covengine.planning.placement.candidates import Site, existing_sites
 from covengine.planning.placement.footprints import Footprints
 from covengine.propagation.clutter import Morphology
 from covengine.results.record import AREAS, REFERENCE_NETWORK
@@ -81,7 +81,7 @@ def count_rows(
     study: Study, layer: str, new: Sequence[Site], was: Coverage, now: Coverage
 ) -> list[Row]:
     """The layer's sites on each morphology, beside the reference network's stations."""
-    old = by_site(cell for cell in study.cells if cell.layer == layer)
+    old = existing_sites(study, layer)
     kept, added = (Counter(site_row(study, s)["morphology"] for s in own) for own in (old, new))
     kept["all"], added["all"] = len(old), len(new)
     counts = read_rows(now.run.folder, REFERENCE_NETWORK, area=REGION)
@@ -143,7 +143,7 @@ def draw_map(
         x_km, y_km = (col - grid.col0 + 0.5) * pixel_km, (row - grid.row0 + 0.5) * pixel_km
         return axes.scatter(x_km, y_km, label=f"{label} ({len(sites)})", **style)
 
-    existing = by_site(cell for cell in footprints.study.cells if cell.layer == layer)
+    existing = existing_sites(footprints.study, layer)
     new = [footprints.sites[number] for number in chosen]
     markers = [
         mark(footprints.sites, "candidates", s=6, c="0.35"),
