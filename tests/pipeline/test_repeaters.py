@@ -131,12 +131,15 @@ def test_the_input_is_by_the_model_at_the_repeaters_height(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("model", "keys"),
-    [("p1812", {"p1812": {"building_entry_db": 15}}), ("itm", {"location_percent": 95})],
+    "keys",
+    [
+        {"p1812": {"building_entry_db": 15}},
+        {"location_percent": 95, "p1812": {"location_sigma_db": 8}},
+    ],
 )
-def test_the_users_building_and_margin_leave_the_input_alone(tmp_path, model, keys):
+def test_the_users_building_and_margin_leave_the_input_alone(tmp_path, keys):
     plain, changed = (
-        study_of(tmp_path, [DONOR, repeater(height_m=4)], propagation={"model": model} | own)
+        study_of(tmp_path, [DONOR, repeater(height_m=4)], propagation={"model": "p1812"} | own)
         for own in ({}, keys)
     )
     assert changed.cells[1].repeater.input_dbm == plain.cells[1].repeater.input_dbm
