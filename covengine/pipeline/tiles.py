@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -172,10 +173,14 @@ def warn_of_weak_maps(study: Study, windows: Windows, totals: Totals) -> None:
         if pixels.out_of_range:
             shares.append(f"{_percent(pixels.out_of_range / pixels.reached)} of layer {name}")
     reasons: dict[str, dict[str, None]] = {}
-    for placement, window in windows.stored:
-        if window.flags:
-            names = study.path_loss.flag_names(placement.mast, window.flags)
-            reasons.setdefault(placement.mast.model, {}).update(dict.fromkeys(names))
+    alike = {  # Binding a model to each of a country's masts would take seconds.
+        (own.model, own.frequency_mhz, own.height_m, math.ceil(abs(own.lat)), window.flags): own
+        for own, window in ((placement.mast, window) for placement, window in windows.stored)
+        if window.flags
+    }
+    for (model, *_, flags), mast in alike.items():
+        names = study.path_loss.flag_names(mast, flags)
+        reasons.setdefault(model, {}).update(dict.fromkeys(names))
     if shares:
         why = "; ".join(f"{model}: {', '.join(names)}" for model, names in reasons.items())
         study.notes.warn(
