@@ -98,6 +98,8 @@ def _cause_and_remedy(
     if kind in ("value_error", "assertion_error"):
         cause, _, remedy = str(context["error"]).partition(". ")
         return cause.rstrip("."), remedy.rstrip(".") or "Correct it"
+    if kind == "literal_error" and "[key]" in finding["loc"]:
+        return "unknown key", suggestion(str(value), re.findall("'(.*?)'", context["expected"]))
     if isinstance(value, str) and (choices := _choices(annotation)):
         return f"{_show(value)} is not a known choice", suggestion(value, choices)
     if _is_about_type(finding) or kind in ("missing", "finite_number", "int_from_float"):

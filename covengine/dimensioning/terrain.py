@@ -14,7 +14,7 @@ from covengine.dimensioning.presets.base import Design
 from covengine.dimensioning.rings import Curve, Rings
 from covengine.dimensioning.siting import Spot, draw_spots, move_uphill
 from covengine.errors import InputError, Notes
-from covengine.pathloss.choice import resolve_model
+from covengine.pathloss.choice import median_outdoors, resolve_model
 from covengine.pathloss.engine import PathLoss
 from covengine.pathloss.masts import Mast
 from covengine.propagation.clutter import Morphology
@@ -77,7 +77,8 @@ def measure_radii(
         return {}
     kinds = [kind for kind in designs if km2(totals.area_km2[0, kind])]
     height_m = next(iter(designs.values())).terminal_height_m
-    for_terminals = replace(path_loss, project=_for_terminals(project, height_m), _choices={})
+    # The budget has its own fading margin and building.
+    for_terminals = replace(path_loss, project=median_outdoors(project, height_m), _choices={})
     has_routes = totals.road_km is not None or totals.railway_km is not None
     radii = {}
     for kind, drawn in draw_spots(scene, zones, kinds, draw.masts, draw.seed).items():
@@ -96,18 +97,6 @@ def measure_radii(
 
 def _model(project: Project, design: Design) -> str:
     return resolve_model(project.settings.propagation.model, design.frequency_mhz, project.settings)
-
-
-def _for_terminals(project: Project, height_m: float) -> Project:
-    """The budget has its own fading margin and building, so the loss is the median outdoors."""
-    settings = project.settings
-    outdoors = settings.propagation.p1812.model_copy(update={"building_entry_db": None})
-    propagation = {"location_percent": 50.0, "p1812": outdoors}
-    changes = {
-        "receiver": settings.receiver.model_copy(update={"height_m": height_m}),
-        "propagation": settings.propagation.model_copy(update=propagation),
-    }
-    return replace(project, settings=settings.model_copy(update=changes))
 
 
 def _measure(

@@ -36,8 +36,9 @@ _SUM_STEPS = 2**20
 """Sums are rounded to this fraction, so that the order of adding up tiles cannot move a load."""
 _MOST_PATCHES = 4_000_000
 """Of all tiles together. With four layers they take 160 MB."""
-_LIGHT_LOADS = 0.02, 0.2
-"""Between these, a load must settle to the same share of itself, since SINR follows ratios."""
+_MEAN_STEP, _LONGEST_STEP = 0.003, 0.01
+"""Coupled loads have settled when they move by this share of their sum, and none by more than this.
+The few pixels of a small cell change their CQI in jumps, so a tighter limit on each buys little."""
 _LEAST_KNOWN = 1e-6
 
 
@@ -120,11 +121,12 @@ def _steer_and_couple(passes: _Passes, layers: list[Layer]) -> list[Layer]:
         parts = passes(partial(_patches, layers, pool.share, most), task)
         found = steering.balance(steering.Patches.joined(list(parts)), preference, appeal)
         appeal, step = found.appeal, relaxation.step(follows * (np.minimum(found.load, 1) - loads))
-        if np.all(np.abs(step) < SETTLED * np.clip(loads, *_LIGHT_LOADS) / _LIGHT_LOADS[1]):
+        moves = np.abs(step)
+        if moves.max() < _LONGEST_STEP and moves.sum() <= _MEAN_STEP * loads[follows].sum():
             break
         loads = np.where(follows, np.rint((loads + step) * _SUM_STEPS) / _SUM_STEPS, loads)
     else:
-        passes.warn_unsettled(pool.layers, float(np.abs(step).max()))
+        passes.warn_unsettled(pool.layers, float(moves.max()))
     if not found.is_settled:
         passes.study.notes.warn(
             f"The traffic of {', '.join(pool.layers)} found no exact balance, so some cells may "

@@ -93,6 +93,7 @@ INDOORS = {"location": "indoor", "building_entry": "tr38901"}
             INDOORS | {"penetration_db": {"urban": 9}, "building_type": {"urban": "traditional"}},
             "building_type.urban: it has no effect",
         ),
+        (None, INDOORS | {"building_type": {"urbn": "traditional"}}, "Did you mean 'urban'"),
         ([cell(frequency_mhz=450)], INDOORS, "holds from 500 MHz to 100 GHz"),
         (
             [cell("A", layer="L"), cell("B", layer="L", frequency_mhz=26_000)],
