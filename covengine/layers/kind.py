@@ -35,6 +35,8 @@ class RasterKind:
     """`rasters = "all"` leaves it out of a layer that lacks this."""
     covered_from: float | None = None
     """The break that stands for the layer's threshold. A value on it belongs to the step above."""
+    is_change: bool = False
+    """Whether it compares two runs. Its colours then tell better from worse."""
 
 
 SERVERS = RasterKind(unit="server_id", legend="servers", dtype="uint32", nodata=0)

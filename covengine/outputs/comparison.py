@@ -32,15 +32,17 @@ _COVERAGE = replace(
     classes("Gained", "Lost", "Kept", *_OUTSIDE),
     name="coverage_change",
     description="Coverage gained, lost and kept",
+    is_change=True,
 )
 _STEPS_DB = (-10, -6, -3, -1, 1, 3, 6, 10)
 _STEPS_MBPS = (-50, -20, -5, -1, 1, 5, 20, 50)
 _DIFFERENCES = {
-    LEVEL: RasterKind("level_change", "Signal level after, less before", "dB", breaks=_STEPS_DB),
-    SINR: RasterKind("sinr_change", "SINR after, less before", "dB", breaks=_STEPS_DB),
-    THROUGHPUT: RasterKind(
-        "throughput_change", "Throughput after, less before", "Mbit/s", breaks=_STEPS_MBPS
-    ),
+    raster: RasterKind(name, f"{what} after, less before", unit, breaks=breaks, is_change=True)
+    for raster, name, what, unit, breaks in (
+        (LEVEL, "level_change", "Signal level", "dB", _STEPS_DB),
+        (SINR, "sinr_change", "SINR", "dB", _STEPS_DB),
+        (THROUGHPUT, "throughput_change", "Throughput", "Mbit/s", _STEPS_MBPS),
+    )
 }
 _SPREADS = {
     SINR: ("sinr_db", Bins(-30, 0.25, 321)),

@@ -3,7 +3,7 @@
 The ramps are viridis, magma and cividis (van der Walt and Smith; Nuñez, Anderton and Renslow).
 Their lightness rises steadily, so they read in grey and with any colour-vision deficiency. The
 class colours are Okabe and Ito's. Where a map tells coverage, uncovered ground is paler than any
-covered ground.
+covered ground. A change is red where worse and blue where better, after Brewer's RdBu.
 """
 
 from __future__ import annotations
@@ -20,6 +20,9 @@ from covengine.layers.kind import RasterKind
 _VIRIDIS = "#440154 #472d7b #3b528b #2c728e #21918c #28ae80 #5ec962 #addc30 #fde725"
 _MAGMA = "#140e36 #3b0f70 #641a80 #8c2981 #b73779 #de4968 #f7705c #fe9f6d #fecf92 #fcfdbf"
 _CIVIDIS = "#00224e #1a386f #434e6c #61656f #7d7c78 #9b9476 #bcae6c #dec958 #fee838"
+_RED_TO_BLUE = "#b2182b #d6604d #f4a582 #fddbc7 #ebebeb #d1e5f0 #92c5de #4393c3 #2166ac"
+_CHANGES = ("#2166ac", "#b2182b", "#d9d9d9", "#f4a582", "#92c5de")
+"""Gained, lost, kept; and covered only before or only after, where the other has no map."""
 _RAMPS = {"dB": _MAGMA, "probability": _CIVIDIS}
 _CLASSES = ("#0072b2", "#e69f00", "#009e73", "#f0e442", "#d55e00", "#56b4e9", "#cc79a7")
 _GOLDEN_SECTION = 0.6180339887498949
@@ -68,8 +71,8 @@ def _uppers(kind: RasterKind) -> list[float]:
 
 
 def ramp(kind: RasterKind, count: int) -> list[str]:
-    """`count` evenly spaced colours, dark to light, of the ramp for this kind's unit."""
-    return _spread(_RAMPS.get(kind.unit, _VIRIDIS), count)
+    """`count` evenly spaced colours: dark to light by the kind's unit, or diverging."""
+    return _spread(_RED_TO_BLUE if kind.is_change else _RAMPS.get(kind.unit, _VIRIDIS), count)
 
 
 def _spread(colours: str, count: int, end: float = 1) -> list[str]:
@@ -82,6 +85,12 @@ def _spread(colours: str, count: int, end: float = 1) -> list[str]:
 def class_colour(index: int) -> str:
     """The colour of the class at this place in `RasterKind.classes`."""
     return _CLASSES[index] if index < len(_CLASSES) else server_colour(index)
+
+
+def classes(kind: RasterKind) -> list[tuple[float, str, str]]:
+    """The legend of a "classes" raster: each value, with its colour and label."""
+    colour = _CHANGES.__getitem__ if kind.is_change else class_colour
+    return [(value, colour(i), label) for i, (value, label) in enumerate(kind.classes)]
 
 
 def server_colour(server_id: int) -> str:
@@ -125,7 +134,7 @@ def paint(
         starts = np.flatnonzero(np.append(True, flat[1:] != flat[:-1]))
         found, index = np.unique(flat[starts], return_inverse=True)
         index = np.repeat(index, np.diff(starts, append=flat.size))
-        named = {value: class_colour(i) for i, (value, _) in enumerate(kind.classes)}
+        named = {value: colour for value, colour, _ in classes(kind)}
         colours = [named.get(value) or server_colour(value) for value in found.tolist()]
     rgba = bytes(4) + bytes.fromhex("".join(f"{colour[1:]}ff" for colour in colours))
     table = np.frombuffer(rgba, np.uint8).reshape(-1, 4)
@@ -146,7 +155,7 @@ def legend(kind: RasterKind) -> list[tuple[str, str]]:
         return [VEIL_KEY]
     if kind.legend == "steps":
         return [(step.colour, step.label) for step in steps(kind)]
-    return [(class_colour(i), name) for i, (_, name) in enumerate(kind.classes)]
+    return [(colour, label) for _, colour, label in classes(kind)]
 
 
 def _hex(*parts: float) -> str:

@@ -3,6 +3,7 @@
 import json
 import shutil
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -109,6 +110,20 @@ def test_figures_are_sums_over_the_rasters(runs, tmp_path, monkeypatch, layer):
     with rasterio.open(tmp_path / layer / "throughput_change.tif") as file:
         expected = np.where(old | new, new_mbps - old_mbps, np.nan)
         np.testing.assert_allclose(file.read(1), expected, atol=1e-4)
+
+
+def test_better_is_blue_and_worse_is_red(runs, tmp_path):
+    def colours(name):
+        entries = ElementTree.parse(tmp_path / f"low/{name}_change.qml").iterfind(".//*[@color]")
+        return np.array([list(bytes.fromhex(own.get("color")[1:])) for own in entries])
+
+    compare(*runs, tmp_path)
+    for name in ("level", "sinr", "throughput"):
+        red, _, blue = (rgb := colours(name)).T
+        assert np.sign(blue - red).tolist() == [-1] * 4 + [0] + [1] * 4
+        assert np.sign(np.diff(rgb.sum(axis=1))).tolist() == [1] * 4 + [-1] * 4
+    red, _, blue = colours("coverage").T
+    assert np.sign(blue - red).tolist() == [1, -1, 0, -1, 1]  # Gained, lost, kept, before, after.
 
 
 def test_people_from_land_cover_are_those_of_each_runs_table(tmp_path):

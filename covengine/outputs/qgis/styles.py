@@ -20,5 +20,5 @@ def legend_entries(kind: RasterKind, cell_ids: Mapping[int, str]) -> list[tuple[
     if kind.legend == "steps":
         return [(step.upper, step.colour, step.label) for step in palette.steps(kind)]
     if kind.legend == "classes":
-        return [(v, palette.class_colour(i), label) for i, (v, label) in enumerate(kind.classes)]
+        return palette.classes(kind)
     return [(key, palette.server_colour(key), cell_ids[key]) for key in sorted(cell_ids)]
