@@ -156,6 +156,14 @@ def masts(tmp_path_factory):
     return project(folder, cells), Maps(folder / "maps", [[c | s for s in settings] for c in cells])
 
 
+def test_heights_are_refused_where_no_whole_mast_fits_in_the_changes(tmp_path):
+    sectors = [cell(f"A{k}", azimuth_deg=120 * k, **LTE) for k in range(3)]
+    path, limits = project(tmp_path, sectors), {"height_change_m": (-6, 6), "tilt": "none"}
+    with pytest.raises(covengine.InputError, match="--max-changes 3 or more"):
+        covengine.tune_antennas(path, max_changes=2, **limits)
+    assert covengine.tune_antennas(path, max_changes=3, azimuth_change_deg=0, **limits).summary
+
+
 def test_of_equal_moves_the_smallest_is_taken(tmp_path):
     """A lone omni whose SINR on flat ground is 2.5 dB short, in the map's corners."""
     lone = [cell(**LTE) | {"eirp_dbm": 20}]

@@ -146,6 +146,7 @@ def mounts_of(study: Study, layer: Layer, options: TuningOptions) -> list[Mount]
         choices = {name: v for name, v in choices.items() if set(v) - {getattr(original, name)}}
         mounts.append(Mount(original, built_in_deg, choices, least, tuple(mast)))
     _refuse_idle_limits(layer, mounts, spans)
+    _refuse_idle_heights(mounts, options.max_changes)
     return mounts
 
 
@@ -180,6 +181,16 @@ def _refuse_idle_limits(layer: Layer, mounts: Sequence[Mount], spans: dict[str, 
             "none of its antennas can move within these limits",
             "Widen the limits or keep fewer cells. Omnidirectional antennas take only electrical "
             "tilt, and need a vertical pattern for it. Repeaters and their donors are not tuned",
+        )
+
+
+def _refuse_idle_heights(mounts: Sequence[Mount], most_cells: int | None) -> None:
+    fewest = min((len(mount.mast) for mount in mounts if "height_m" in mount.choices), default=0)
+    if most_cells and most_cells < fewest:
+        raise InputError.at(
+            "height_change_m",
+            f"a mast's cells move together, and no mast that can move has fewer than {fewest}",
+            f"Give --max-changes {fewest} or more, or leave the heights alone",
         )
 
 
