@@ -69,6 +69,8 @@ def command(plan: Plan) -> None:
         click.echo(f"The fewest channels found that lose at most {loss:g} % are {count}:")
         for key in filter(fewest.get, ("control_channels", "channels")):
             click.echo(f"  --{key.replace('_', '-')} {_ranges(fewest[key])}")
+        if beyond := fewest["pinned_beyond"]:
+            click.echo(f"Kept and pinned channels add {len(beyond)} more: {_ranges(beyond)}")
     if sites := summary.get("scattered_site_ids"):
         click.echo(f"PCIs are not consecutive at {listing(sites)}.")
     if summary["cut_by_time_limit"]:

@@ -418,6 +418,24 @@ def test_the_fewest_channels_match_brute_force(tmp_path):
         assign_frequencies(path, max_loss_percent=30, **options | {"channels": "1-2"})
 
 
+@pytest.mark.parametrize("count", [{"carriers": 4}, {"blocking_percent": 2}])
+def test_the_fewest_channels_leave_no_cell_short_of_carriers(tmp_path, count):
+    """At 2 % blocking, 20 Erl need 28 time slots, so four carriers. Four apart, they span 13."""
+    tables = {"grid": square(500), "traffic": {"population": 100, "erlang": 20}}
+    path = write_project(tmp_path, [cell(technology="gsm")], propagation=FREE_SPACE, **tables)
+    with pytest.raises(InputError, match="needs 4 carriers, and room was found for 3"):
+        assign_frequencies(path, channels="1-12", max_loss_percent=5, **count)
+    plan = assign_frequencies(path, channels="1-20", max_loss_percent=5, **count)
+    assert channels_of(plan) == {"A": [1, 5, 9, 13]}
+
+
+def test_kept_channels_beyond_the_fewest_are_named(tmp_path):
+    rows = [cell(n, x, technology="gsm", channels=9) for n, x in (("A", -500), ("B", 500))]
+    arguments = [str(project(tmp_path, rows, 1000)), "--channels", "1-9", "--keep", "A"]
+    output = CliRunner().invoke(command, [*arguments, "--max-loss-percent", "1"]).stdout
+    assert "are 1:\n  --channels 1\nKept and pinned channels add 1 more: 9\n" in output
+
+
 def test_hexagons_need_three_channels_in_each_pool(tmp_path):
     """Three hexagons meet at each corner, and the cluster of three keeps them apart."""
     arguments = [str(project(tmp_path, omni_hexagons("gsm", 1), 1000)), "--carriers", "2"]

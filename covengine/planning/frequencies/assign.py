@@ -171,11 +171,13 @@ def _plan_fewest(bench: Workbench, problem: ChannelProblem, network: _Network) -
         prove(trial.plan)
     (outcome,) = staged
     write_csv(bench.staging / "trials.csv", search.rows(), fewest.COLUMNS)
+    beyond = set().union(*problem.pinned).difference(*trial.pools)
     outcome.summary["fewest_channels"] = {
         "max_loss_percent": problem.max_loss_percent,
         "count": trial.pools.size,
         "control_channels": trial.pools.control,
         "channels": trial.pools.traffic,
+        "pinned_beyond": sorted(beyond),
     }
     return outcome
 

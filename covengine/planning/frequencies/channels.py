@@ -84,8 +84,9 @@ class ChannelProblem(Problem):
             raise InputError.at("carriers", cause, "Give --carriers or --blocking-percent")
         self._check(self.pinned)
         self.want([self.carriers or len(c.channels) or self.usual_carriers or 1 for c in cells])
-        if (self.intermodulation or self.pools.control) and not self.blocking_percent:
-            self._require_room()
+        is_strict = self.intermodulation or self.pools.control or self.max_loss_percent is not None
+        if is_strict and not self.blocking_percent:
+            self.require_room()
 
     def want(self, counts: Sequence[int]) -> None:
         self.counts = [
@@ -93,7 +94,7 @@ class ChannelProblem(Problem):
             for i, own in enumerate(self.pinned)
         ]
 
-    def _require_room(self) -> None:
+    def require_room(self) -> None:
         for cell, count, own in zip(
             self.layer.cells, self.counts, self.fill(self.pools), strict=True
         ):
@@ -103,9 +104,10 @@ class ChannelProblem(Problem):
                 terms += ["free of intermodulation"] * self.intermodulation
                 cause = f"cell {cell.cell_id} needs {count} carriers, and room was found for"
                 cause += f" {len(own)} that are {', '.join(terms)}"
-                remedy = (
-                    f"Give more --channels, --carriers {len(own)}, or a lower --cell-separation"
+                fewer = (
+                    "more --blocking-percent" if self.blocking_percent else f"--carriers {len(own)}"
                 )
+                remedy = f"Give more --channels, {fewer}, or a lower --cell-separation"
                 raise InputError.at("channels", cause, remedy)
 
     def meet(self, near: Neighbours) -> None:

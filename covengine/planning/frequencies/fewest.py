@@ -32,7 +32,7 @@ class Trial:
     pools: Pools
     plan: Values
     breaches: int
-    """Without those that pins cause, and the carriers that all the channels do not hold."""
+    """Without those that pins cause."""
     loss_percent: float
     control_loss_percent: float | None
     judged_by: str = "samples"
@@ -50,12 +50,12 @@ class Fewest:
     ) -> None:
         self.problem, self.found, self.prove, self.progress = problem, found, prove, progress
         self.trials: dict[Pools, Trial | None] = {}
-        self.room = sum(map(len, problem.fill(problem.pools)))
         steps = 1 + sum(math.ceil(math.log2(len(pool) + 1)) for pool in problem.pools)
         self.limit_s = problem.time_limit_s and problem.time_limit_s / steps
 
     def search(self) -> Trial:
         pools = self.problem.pools
+        self.problem.require_room()
         if not self._passes(pools):
             raise self._out_of_reach()
         for name in Pools._fields:
@@ -87,14 +87,14 @@ class Fewest:
         return (percent or 0) <= (self.problem.max_loss_percent or 0) + _ROUNDING_PERCENT
 
     def _trial(self, pools: Pools) -> Trial | None:
-        """None if the pools hold fewer of the cells' carriers than all the channels do."""
+        """None if the pools do not hold every cell's carriers."""
         if pools not in self.trials:
             self.trials[pools] = self._solved(pools) if self._holds(pools) else None
         return self.trials[pools]
 
     def _holds(self, pools: Pools) -> bool:
         try:
-            return sum(map(len, self.problem.fill(pools))) >= self.room
+            return list(map(len, self.problem.fill(pools))) == self.problem.counts
         except NoRoomError:
             return False
 
