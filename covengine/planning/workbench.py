@@ -238,6 +238,10 @@ def kept_cells(layer: Layer, patterns: Sequence[str], column: str | None = None)
             if any(n == pattern or fnmatchcase(n, pattern) for n in (cell.cell_id, cell.site_id))
             and (column is None or getattr(cell, column) not in (None, ()))
         }
+        if fed := [own for own in layer.repeaters if own.cell_id == pattern and not found]:
+            assert fed[0].repeater
+            cause = "it is a repeater, which follows its donor"
+            raise InputError.at(f"keep {pattern}", cause, f"Keep {fed[0].repeater.donor}")
         if not found:
             having = f" with anything to keep in the column {column}" if column else ""
             cause = f"layer {layer.name} has no such cell or site{having}"

@@ -240,15 +240,16 @@ def test_a_repeater_and_its_donor_stay_and_are_in_the_sums(tmp_path):
     repeater = cell("R", 1300, -1300, donor="C0", repeater_gain_db=105, height_m=15, eirp_dbm=50)
     limits = {"height_change_m": (-6, 6), "height_step_m": 6, "power_change_db": (-2, 0)}
     path = project(tmp_path, [*cells, repeater])
+    with pytest.raises(covengine.InputError, match=r"follows its donor\. Keep C0"):
+        covengine.tune_antennas(path, keep=["R"])
     with pytest.warns(covengine.CovengineWarning, match="so do their donors.*C0"):
         plan = covengine.tune_antennas(path, **limits)
     assert {"C0", "R"}.isdisjoint(plan.table("changes").cell_id)
     was, now = (run.cells.set_index("cell_id").eirp_dbm["R"] for run in (plan.before, plan.after))
     assert was == now > 35
     gain = np.subtract(*((run.raster("sinr") >= 5).sum() for run in (plan.after, plan.before)))
-    assert plan.summary["expected_gain"] / PIXEL_KM2 == pytest.approx(
-        gain, rel=0.03
-    )  # No repeater noise.
+    # The search leaves out the repeater's noise.
+    assert plan.summary["expected_gain"] / PIXEL_KM2 == pytest.approx(gain, rel=0.03)
     assert gain > 50
 
 
