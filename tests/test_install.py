@@ -41,6 +41,6 @@ def test_the_demo_runs_from_a_wheel_and_from_a_git_url(tmp_path):
         call(scripts / "covengine", "demo", name, cwd=tmp_path)
         call(scripts / "pip", "uninstall", "--yes", "covengine", cwd=tmp_path)
         result = covengine.Result(tmp_path / name / "out")
-        assert len(result.layers) == 2
+        assert result.layers == ["lte1800", "lte800", "nr3500"]
         assert all(np.isfinite(result.raster(layer=layer)).any() for layer in result.layers)
         assert result.reference_network.stations.sum() > 0
