@@ -29,6 +29,7 @@ _BALANCED = 1e-4
 _LEAST = 1e-4
 """Under this part of a pixel's traffic and load, a cell has only what a finite M leaves it."""
 _MOST_STEPS = 300
+_MOST_ITERATIONS = 1000
 _LONGEST_STEP = 2.0
 """In the logarithm of an appeal."""
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -161,7 +162,7 @@ def balance(patches: Patches, preference: Preference, start: Doubles | None = No
         return Balance(np.ones(count), load.astype(float), is_settled=True)
 
     from scipy import sparse
-    from scipy.sparse.linalg import spsolve
+    from scipy.sparse.linalg import bicgstab, spsolve
 
     _, first, group = np.unique(_mixed([*patches.cell.T]), return_index=True, return_inverse=True)
     rows, cols = np.repeat(patches.cell[first], layers, 1), np.tile(patches.cell[first], layers)
@@ -180,7 +181,10 @@ def balance(patches: Patches, preference: Preference, start: Doubles | None = No
         elasticity = np.log(suited / preference.appeal(load_per_appeal * 1.001)) / np.log(1.001)
         scale = np.divide(elasticity, load_per_appeal, np.zeros(count), where=load_per_appeal > 0)
         diagonal = 1 + 1e-9 + np.abs(error) / stride
-        step = spsolve(sparse.diags_array(diagonal) - sparse.diags_array(scale) @ slopes, error)
+        matrix = sparse.diags_array(diagonal) - sparse.diags_array(scale) @ slopes
+        step, failed = bicgstab(matrix, error, rtol=1e-6, maxiter=_MOST_ITERATIONS)
+        if failed:  # Factoring always works, but takes many seconds for a country.
+            step = spsolve(matrix, error)
         stride = np.where(step * last < 0, stride / 2, np.minimum(stride * 1.2, _LONGEST_STEP))
         appeal, last = appeal * np.exp(step), step
     return found
